@@ -2,14 +2,14 @@
 
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from bgam.core.arrays import Floats, Ints
+from bgam.core.arrays import Bools, Floats, Ints
 from bgam.core.assumptions import Assumption
 from bgam.core.caveats import Caveat
 from bgam.core.cells import SEXES, Cells
@@ -19,6 +19,9 @@ from bgam.models.paths import ModelPaths, Parameters
 from bgam.models.selection import Selection, usable_cells
 from bgam.sampling.diagnostics import Diagnostics
 from bgam.sampling.engines import SAMPLER_STATS
+
+# From cells to central estimates of the parameters, as one draw; None if the search fails.
+Refit = Callable[[Cells], Parameters | None]
 
 
 @dataclass(frozen=True)
@@ -70,17 +73,23 @@ class Model(Estimator):
     `window` is the most years that are fitted. `remedy` is the advice when one of its forecasts
     fails a check. `departures` names the model of how several populations depart from it.
     If it `shortlists`, only the candidates that matter to a forecast are sampled unasked.
+    `youngest` is the first age that it is meant for.
     """
 
     window: int | None = None
     finds_shocks: bool = False
     shortlists: bool = False
+    youngest: int = 0
     departures: str = "relative"
     remedy: str = 'Fit with model="adaptive" (--model adaptive).'
 
     def select(self, cells: Cells, without_years: Collection[int]) -> Selection:
         """The cells of one population that are fitted."""
         return usable_cells(cells, without_years, self.window)
+
+    def in_likelihood(self, cells: Cells) -> Bools:
+        """Those of the selected cells that the estimates rest on."""
+        return cells.used
 
     def check(self, cells: Cells) -> list[Caveat]:
         """Raise a DataError if the selected cells cannot be fitted; else give any caveats."""
@@ -95,6 +104,10 @@ class Model(Estimator):
         self, candidate: Candidate, parameters: Parameters, seed: tuple[int, ...]
     ) -> ModelPaths:
         """The rates that follow from some of those draws."""
+
+    def refitter(self, job: "Job") -> Refit:
+        """Quick fits to other deaths in the job's cells, each started from the fit to its own."""
+        raise NotImplementedError(f"The {self.name} model has no quick refit.")
 
     def scores(self, job: "Job", draws: xr.Dataset) -> dict[str, tuple[str, Floats]]:
         return leave_one_out(Member(self, job.candidate, draws).fitted_paths(), job.cells)

@@ -10,6 +10,8 @@ from bgam.core.arrays import Bools, Floats, Ints
 from bgam.models.candidate import Candidate
 
 Parameters = Mapping[str, Floats]
+# The seed of a central projection, in which every future innovation is zero.
+CENTRAL: tuple[int, ...] = ()
 
 
 class ModelPaths(ABC):
@@ -47,6 +49,8 @@ class ModelPaths(ABC):
     def normals(self, stream: int, steps: int, *more: int) -> Floats:
         """Standard normals by (draw, sex, *more, step), the same for the same `stream`."""
         shape = (steps, *self.log_dispersion.shape, *more)
+        if self.seed == CENTRAL:
+            return np.zeros((*shape[1:], steps))
         drawn = np.random.default_rng([*self.seed, stream]).standard_normal(shape)
         return np.moveaxis(drawn, 0, -1)
 

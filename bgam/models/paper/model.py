@@ -11,10 +11,11 @@ from bgam.core.arrays import Floats
 from bgam.core.caveats import Caveat, Kind
 from bgam.core.cells import Cells
 from bgam.models.candidate import Candidate
-from bgam.models.interface import Job, Member, Model, named_together
+from bgam.models.interface import Job, Member, Model, Refit, named_together
 from bgam.models.paper import stan_data
 from bgam.models.paper.design import COHORTS_LEFT_OUT, Design
 from bgam.models.paper.paths import PaperPaths
+from bgam.models.paper.refit import warm_refit
 from bgam.models.paper.support import check_support
 from bgam.models.paper.transition_ages import choose_transition_ages
 from bgam.models.paths import ModelPaths, Parameters
@@ -91,6 +92,9 @@ class PaperModel(Model):
         program = attempts.Program(self.name, data, job.engine, job.sampler)
         draws, attrs = attempts.sample(program, transport, job.draws, job.random())
         return self._labelled(design, sexes, draws).assign_attrs(attrs)
+
+    def refitter(self, job: Job) -> Refit:
+        return warm_refit(self.design_type(**asdict(job.candidate)), job.cells)
 
     def paths(
         self, candidate: Candidate, parameters: Parameters, seed: tuple[int, ...]

@@ -46,7 +46,11 @@ def approximate(design: Structure, cells: Cells, polish: bool = False) -> Transp
     A sampler needs `polish`, and a preview does not: a settled mode, warps that are smooth and fit
     further into the tails, and the funnels.
     """
-    mode = Mode(design, cells, careful=polish)
+    return around(Mode(design, cells, careful=polish), design, polish)
+
+
+def around(mode: Mode, design: Structure, polish: bool = False) -> Transport:
+    """As `approximate`, from a centre that is already found."""
     curves = mode.coordinates.curves(mode.old)[0]
     share = design.old_age_share(design.old_ages)
     by_sex = zip(mode.sexes, mode.log_rates(), curves, strict=True)

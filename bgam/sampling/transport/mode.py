@@ -3,6 +3,7 @@
 The joint mode would not do, because with few deaths it collapses to an sd of zero.
 """
 
+import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -74,7 +75,20 @@ class Mode:
             self._first_guess(*one)
             for one in zip(Counts.by_sex(cells), single.deaths, curves, strict=True)
         ]
-        newton = self._climb(tolerance=50)
+        self._settle(self._climb(tolerance=50))
+
+    def refitted(self, cells: Cells) -> "Mode":
+        """The centre for other deaths in the same cells, found from this one: a warm start."""
+        mode = copy.copy(self)
+        mode.sexes = [
+            SexEstimate(counts, sex.effects, sex.sds, sex.log_dispersion)
+            for counts, sex in zip(Counts.by_sex(cells), self.sexes, strict=True)
+        ]
+        mode._settle(mode._climb(tolerance=50))
+        return mode
+
+    def _settle(self, newton: NewtonStep) -> None:
+        """Move the sds and the effects by turns."""
         for _ in range(_MOST_ROUNDS):
             change = self._update_scales(newton)
             newton = self._climb(tolerance=0.05 if change < 0.1 else 2)
