@@ -21,12 +21,13 @@ from bgam.models.paper.design import Design
 from bgam.models.worker import fit_candidate
 from bgam.parallel.tasks import Task, run_all
 
-DESIGN = Design("paper", 88, 76, 99, 2000, 2011, horizon=50, vague_sd=0.2)
+SCALES = {name: one / 50 for name, one in Design.default_scales.items() if name != "log_asymptote"}
+DESIGN = Design("paper", 88, 76, 99, 2000, 2011, horizon=50, prior_scales=tuple(SCALES.items()))
 DRAWS, RANKS, BINS = 400, 100, 10
 
 
 def from_prior(random: np.random.Generator) -> dict:
-    vague, size = DESIGN.vague_sd, len(DESIGN.spline_loading)
+    vague, size = SCALES["old_age"], len(DESIGN.spline_loading)
     names = ("cohort_innovation", "age", "age_level", "improvement", "improvement_level")
     truth = {f"{name}_sd": np.abs(random.normal(0, vague, 2)) for name in names}
     truth["period_innovation_sd"] = np.abs(random.normal(0, vague / 10, 2))

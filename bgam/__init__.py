@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bgam.graduation import Graduation, graduate
     from bgam.lifetables import life_table
     from bgam.loading import load
+    from bgam.models.priors import Priors
     from bgam.reading import Table, example_data, read, read_projection
     from bgam.report import write_report
 
@@ -31,6 +32,7 @@ _HOMES = {
     "Fit": "fitting",
     "Forecast": "forecasting.forecast",
     "Graduation": "graduation",
+    "Priors": "models.priors",
     "Shocks": "forecasting.scenarios.shocks",
     "Table": "reading",
     "Target": "forecasting.scenarios.target",
@@ -57,6 +59,7 @@ __all__ = [
     "Fit",
     "Forecast",
     "Graduation",
+    "Priors",
     "Shocks",
     "Table",
     "Target",

@@ -7,6 +7,7 @@ functions {
 }
 data {
   #include paper/data.stan
+  #include paper/prior_scales.stan
   #include transport/data.stan
   #include adaptive/data.stan
 }
@@ -21,7 +22,7 @@ model {
     #include paper/terms.stan
     matrix[n_ages, n_years] age_walks = walk_age_basis * (age_walk_steps * walk_time_basis);
     to_vector(age_walk_steps) ~ normal(0, age_walk_sd);
-    age_walk_sd ~ normal(0, vague_sd / 100);
+    age_walk_sd ~ normal(0, age_walk_sd_scale);
     log_rate += to_vector(age_walks);
     target += negative_binomial_sum(deaths[s],
                                     by_group(log_exposure[s] + log_rate, in_group, n_years),

@@ -1,6 +1,7 @@
 // The adaptive model as one would first write it: the oracle of the tests for adaptive.stan.
 data {
   #include plain/data.stan
+  #include paper/prior_scales.stan
   #include adaptive/data.stan
 }
 parameters {
@@ -15,6 +16,6 @@ model {
                                                                * walk_time_basis);
     to_vector(age_walk_steps[s]) ~ normal(0, age_walk_sd[s]);
   }
-  age_walk_sd ~ normal(0, 0.1);
+  age_walk_sd ~ normal(0, age_walk_sd_scale);
   #include plain/likelihood.stan
 }

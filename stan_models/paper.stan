@@ -7,6 +7,7 @@ functions {
 }
 data {
   #include paper/data.stan
+  #include paper/prior_scales.stan
   #include transport/data.stan
 }
 parameters {

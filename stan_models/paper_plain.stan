@@ -2,6 +2,7 @@
 // two. It is slow, and serves as the oracle of the tests and the baseline of the benchmarks.
 data {
   #include plain/data.stan
+  #include paper/prior_scales.stan
 }
 parameters {
   #include plain/parameters.stan

@@ -17,11 +17,10 @@ from bgam.fitting import shock_years
 from bgam.fitting.caveats import APPROXIMATE, member_caveats
 from bgam.fitting.counts import count_findings
 from bgam.fitting.result import Fit
-from bgam.fitting.settings import Settings
+from bgam.fitting.settings import Settings, check_models_take
 from bgam.fitting.shortlist import Shortlist, exact_weights
 from bgam.fitting.weighting import held_back_densities, stack_weights
 from bgam.models import MODELS
-from bgam.models.candidate import Candidate
 from bgam.models.interface import Job, Member, Model, named_together
 
 
@@ -100,6 +99,9 @@ def make_plan(data: xr.Dataset, settings: Settings) -> Plan:
     data = one_population(data)
     cells, models = Cells.of(data), [MODELS[name] for name in settings.models]
     messages = list(map(note, _options_without_effect(models, settings)))
+    messages += map(
+        note, check_models_take(settings.models, settings.knot_spacing, settings.priors)
+    )
     settings = replace(
         settings,
         joint=_is_joint(cells.sexes, models, settings.joint),
@@ -131,6 +133,8 @@ def make_plan(data: xr.Dataset, settings: Settings) -> Plan:
     ages = min(filter(None, choices), key=max, default=[])
     settings = replace(settings, transition_ages=tuple(ages) or None)
     jobs, *held_back = (_jobs(span, settings) for span in spans)
+    for job in jobs:
+        job.model.check_priors(job.candidate)
     messages += [message for selection in selections.values() for message in selection.messages]
     for name in ("shock_years", "exclude_years"):
         years = getattr(declared, name)
@@ -212,7 +216,7 @@ def _up_to(
 
 def _jobs(span: dict[Model, Cells], settings: Settings) -> list[Job]:
     return [
-        settings.job(model, Candidate.of(cells, model.name, age, settings.horizon), cells, sexes)
+        settings.job(model, settings.candidate(model, cells, age), cells, sexes)
         for model, cells in span.items()
         for sexes in ([cells.sexes] if settings.joint else [[sex] for sex in cells.sexes])
         for age in ("transition_ages" in model.options and settings.transition_ages) or [None]

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -93,7 +93,7 @@ class Fit:
     @property
     def settings(self) -> dict[str, Any]:
         """The options of the fit, with the defaults that were taken from the data."""
-        return asdict(self._settings)
+        return self._settings.as_dict()
 
     @property
     def weights(self) -> xr.DataArray:

@@ -16,6 +16,7 @@ from bgam.fitting.result import Fit
 from bgam.fitting.settings import Settings
 from bgam.models.candidate import in_words
 from bgam.models.interface import Job
+from bgam.models.priors import Priors
 from bgam.models.worker import fit_candidate
 from bgam.parallel.fingerprint import fingerprint
 from bgam.parallel.tasks import Task, choose_place, run_all
@@ -39,6 +40,8 @@ def fit(
     weighting: str | None = None,
     holdback: int | Iterable[int] = 10,
     horizon: int = 50,
+    knot_spacing: int | None = None,
+    priors: Priors | None = None,
     preview: bool = False,
     engine: str = "stanli",
     sampler: str = "auto",
@@ -90,6 +93,11 @@ def fit(
         forecasts of the last `holdback` years, which takes one more fit for each holdback.
     horizon
         The years ahead up to which old-age rates are made to rise with age: H of equation (8).
+    knot_spacing
+        The years between the knots of the splines of age and of cohort, from 1 to 10. By default
+        4, as in the paper. Only "paper" and "adaptive" have knots.
+    priors
+        Your own scales for the priors of those two models, as `Priors`.
     preview
         Use the Laplace approximation instead of sampling. It takes seconds, and is not for
         publication.
@@ -144,6 +152,8 @@ def fit(
         sampler=sampler,
         exact=exact,
         ordered=ordered,
+        knot_spacing=knot_spacing,
+        priors=priors,
     )
     choose_place(executor, workers)
     several = isinstance(data, Mapping) and not isinstance(data, xr.Dataset)

@@ -11,6 +11,7 @@ from bgam.fitting.stack import Stack
 from bgam.models import MODELS, RETIRED, saved_model
 from bgam.models.candidate import Candidate
 from bgam.models.interface import Member
+from bgam.models.priors import as_priors
 
 _OPTIONS = (
     *("transition_ages", "joint", "models", "draws", "seed", "weighting", "holdback"),
@@ -23,6 +24,8 @@ _LATER_OPTIONS: dict[str, Any] = {
     "find_shocks": False,
     "exact": "all",
     "ordered": None,
+    "knot_spacing": None,
+    "priors": None,
 }
 _CANDIDATE = (
     *("model", "transition_age", "first_age", "last_age", "first_year", "last_year", "horizon"),
@@ -65,19 +68,26 @@ def own_arguments(groups: Mapping[str, xr.Dataset], record: Mapping[str, Any]) -
 
 
 def options_record(settings: Settings) -> dict[str, Any]:
-    return {name: getattr(settings, name) for name in (*_OPTIONS, *_LATER_OPTIONS)}
+    options = settings.as_dict()
+    return {name: options[name] for name in (*_OPTIONS, *_LATER_OPTIONS)}
 
 
 def _settings_from(record: Mapping[str, Any]) -> Settings:
     values = {name: record[name] for name in _OPTIONS}
     values |= {name: record.get(name, before) for name, before in _LATER_OPTIONS.items()}
     values = {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
+    values["priors"] = as_priors(values["priors"])
     return Settings(**values)
 
 
 def _member_record(member: Member) -> dict[str, Any]:
     fields = {name: getattr(member.candidate, name) for name in _CANDIDATE}
-    return fields | {"model_version": member.model.version, "groups": member.candidate.groups}
+    return fields | {
+        "model_version": member.model.version,
+        "groups": member.candidate.groups,
+        "knot_spacing": member.candidate.knot_spacing,
+        "prior_scales": dict(member.candidate.prior_scales),
+    }
 
 
 def _member_from(
@@ -85,7 +95,12 @@ def _member_from(
 ) -> Member:
     """`constants` are those of each model, by its name."""
     groups = tuple((first, last) for first, last in record.get("groups", ()))
-    candidate = Candidate(**{name: record[name] for name in _CANDIDATE}, groups=groups)
+    candidate = Candidate(
+        **{name: record[name] for name in _CANDIDATE},
+        groups=groups,
+        knot_spacing=record.get("knot_spacing"),
+        prior_scales=tuple(record.get("prior_scales", {}).items()),
+    )
     name, version = record["model"], record["model_version"]
     model = saved_model(name, version, constants.get(name, {}), [*MODELS.values(), *RETIRED])
     return Member(model, candidate, result)

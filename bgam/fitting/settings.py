@@ -1,7 +1,7 @@
 """The options of a fit, checked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,15 @@ from bgam.core.options import as_list, check_choice, whole, wholes
 from bgam.models import MODELS
 from bgam.models.candidate import Candidate
 from bgam.models.interface import Job, Model
+from bgam.models.priors import Priors, as_priors, given_scales
 from bgam.sampling.engines import ENGINES, SAMPLERS
 
 WEIGHTINGS = ("loo", "lfo")
 EXACT = ("auto", "all")
 FEWEST_DRAWS = 40
 MAX_SEED = 2**63 - 1
+# Knots further apart cannot follow mortality through childhood and early adulthood.
+WIDEST_KNOT_SPACING = 10
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ class Settings:
     find_shocks: bool | None
     exact: str = "auto"
     ordered: str | None = None
+    knot_spacing: int | None = None
+    priors: Priors | None = None
 
     @classmethod
     def checked(cls, **given: Any) -> "Settings":
@@ -64,6 +69,7 @@ class Settings:
         if not isinstance(ordered := given.get("ordered"), str | None):
             raise ValueError(f'ordered names one dimension, as in ordered="imd", not {ordered!r}.')
         ages = given["transition_ages"]
+        spacing, priors = knots_and_priors(given.get("knot_spacing"), given.get("priors"))
         settings = cls(
             transition_ages=None if ages is None else wholes("A transition age", ages, 0, MAX_AGE),
             joint=None if given["joint"] is None else bool(given["joint"]),
@@ -82,6 +88,8 @@ class Settings:
             window=None if window is None else whole("window", window, 1, MAX_YEARS),
             find_shocks=None if given["find_shocks"] is None else bool(given["find_shocks"]),
             ordered=ordered,
+            knot_spacing=spacing,
+            priors=priors,
         )
         if not settings.holdback:
             raise ValueError("holdback is empty. Give at least one number of years.")
@@ -92,6 +100,18 @@ class Settings:
     @property
     def years_left_out(self) -> tuple[int, ...]:
         return self.shock_years + self.exclude_years
+
+    def as_dict(self) -> dict[str, Any]:
+        """In plain values. Of the priors it has the scales that were set."""
+        return vars(self) | {"priors": given_scales(self.priors) or None}
+
+    def candidate(self, model: Model, cells: Cells, transition_age: int | None) -> Candidate:
+        """The model on the grid of these cells, with the user's knots and priors if it has any."""
+        return replace(
+            Candidate.of(cells, model.name, transition_age, self.horizon),
+            knot_spacing=self.knot_spacing if model.has_knots else None,
+            prior_scales=tuple(given_scales(self.priors, model.priors).items()),
+        )
 
     def job(self, model: Model, candidate: Candidate, cells: Cells, sexes: Sequence[str]) -> Job:
         """For some sexes of the model's cells. It is the same whenever it is sampled."""
@@ -106,3 +126,33 @@ class Settings:
         if self.window is None or not len(filled):
             return cells
         return cells.on_grid(years=cells.years[cells.years > filled[-1] - self.window])
+
+
+def knots_and_priors(spacing: Any, priors: Any) -> tuple[int | None, Priors | None]:
+    """The two options, checked."""
+    if spacing is not None:
+        spacing = whole("knot_spacing", spacing, 1, WIDEST_KNOT_SPACING)
+    return spacing, as_priors(priors)
+
+
+def check_models_take(
+    names: Sequence[str], spacing: int | None, priors: Priors | None
+) -> list[str]:
+    """Refuse knots or a prior that none of the models has. Give a sentence for any that lack it."""
+    takers = {
+        f"the prior of {prior}": [name for name, model in MODELS.items() if prior in model.priors]
+        for prior in given_scales(priors)
+    }
+    if spacing is not None:
+        takers["knot_spacing"] = [name for name, model in MODELS.items() if model.has_knots]
+    sentences = []
+    for option, able in takers.items():
+        lacking = [name for name in names if name not in able]
+        if len(lacking) == len(names):
+            raise ValueError(
+                f"You set {option}, which is no part of the {' or '.join(names)} model. Leave it "
+                f"out, or use the {' or '.join(able)} model."
+            )
+        if lacking:
+            sentences.append(f"The {' and '.join(lacking)} model is fitted without {option}.")
+    return sentences

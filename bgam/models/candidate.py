@@ -14,7 +14,8 @@ class Candidate:
     """One of the models that a fit weighs. A model without a transition age has one candidate.
 
     `horizon` is the number of years ahead up to which old-age rates must rise with age. `groups`
-    are the first and last ages of the data's cells that hold more than one age.
+    are the first and last ages of the data's cells that hold more than one age. `knot_spacing` and
+    the (name, scale) pairs of `prior_scales` are the user's; without them the model's own hold.
     """
 
     model: str
@@ -25,6 +26,8 @@ class Candidate:
     last_year: int
     horizon: int
     groups: tuple[tuple[int, int], ...] = ()
+    knot_spacing: int | None = None
+    prior_scales: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def of(cls, cells: Cells, model: str, transition_age: int | None, horizon: int) -> Self:

@@ -74,6 +74,7 @@ class Model(Estimator):
     fails a check. `departures` names the model of how several populations depart from it.
     If it `shortlists`, only the candidates that matter to a forecast are sampled unasked.
     `youngest` is the first age that it is meant for.
+    `priors` are the names in `Priors` that it takes, and `has_knots` says if it takes a spacing.
     """
 
     window: int | None = None
@@ -82,6 +83,8 @@ class Model(Estimator):
     youngest: int = 0
     departures: str = "relative"
     remedy: str = 'Fit with model="adaptive" (--model adaptive).'
+    priors: tuple[str, ...] = ()
+    has_knots: bool = False
 
     def select(self, cells: Cells, without_years: Collection[int]) -> Selection:
         """The cells of one population that are fitted."""
@@ -94,6 +97,9 @@ class Model(Estimator):
     def check(self, cells: Cells) -> list[Caveat]:
         """Raise a DataError if the selected cells cannot be fitted; else give any caveats."""
         return []
+
+    def check_priors(self, candidate: Candidate) -> None:
+        """Raise a DataError if the user set a prior that these ages and years do not have."""
 
     def transition_ages(self, cells: Cells, asked: Sequence[int] | None) -> list[int]:
         """The labels of the model's candidates; none if it has only one."""

@@ -11,13 +11,10 @@ row_vector[n_years] time;
 vector[n_old] old_age_index;
 vector[n_old] old_age_share; // the curve's weight: 1 in the paper, where the splines stop short of it
 real horizon_time;
-real vague_sd; // 10 in the paper
 vector[n_ages] is_infant;
-// The offsets are 0 and the rest are 1, unless age groups hide single ages.
+// The offsets are 0 and the factors are 1, unless age groups hide single ages.
 vector[n_ages] age_offset;
-vector[2] infant_scale;
-real asymptote_sd;
-real cohort_scale;
+vector[2] infant_factor;
 // The B-splines of age, as a function of their coefficients' first differences and, last, level.
 matrix[n_ages, n_age_basis] age_spline;
 matrix[n_cohorts, n_cohort_basis] cohort_basis;

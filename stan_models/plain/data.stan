@@ -10,10 +10,8 @@ row_vector[n_years] time;
 vector[n_old] old_age_index;
 vector[n_old] old_age_share; // 1 in the paper; where it is less, the splines overlap the curve
 real horizon_time;
-vector[n_ages] age_offset; // 0 for single ages, and then the next three are 1
-real asymptote_sd;
-real cohort_scale;
-vector[2] infant_scale;
+vector[n_ages] age_offset; // 0 for single ages, and then the factors are 1
+vector[2] infant_factor;
 matrix[n_ages, n_age_basis] age_basis; // zero where the curve alone holds
 matrix[n_age_basis, n_age_basis] difference_penalty;
 matrix[n_age_basis, n_age_basis] null_penalty;

@@ -34,16 +34,16 @@ for (s in 1:n_sexes) {
       + null_penalty / square(improvement_level_sd[s]));
   period_z[s] ~ std_normal();
   cohort_z[s] ~ std_normal();
-  infant[s] ~ normal(0, 10 * infant_scale);
+  infant[s] ~ normal(0, infant_scale * infant_factor);
 }
-old_0 ~ normal(0, 10);
-old_1 ~ normal(0, 10);
-old_2 ~ normal(0, 10);
-old_3 ~ normal(0, 10);
-log_asymptote ~ normal(0, asymptote_sd);
-age_sd ~ normal(0, 10);
-age_level_sd ~ normal(0, 10);
-improvement_sd ~ normal(0, 10);
-improvement_level_sd ~ normal(0, 10);
-cohort_innovation_sd ~ normal(0, 10 * cohort_scale);
-period_innovation_sd ~ normal(0, 1);
+old_0 ~ normal(0, old_age_scale);
+old_1 ~ normal(0, old_age_scale);
+old_2 ~ normal(0, old_age_scale);
+old_3 ~ normal(0, old_age_scale);
+log_asymptote ~ normal(0, log_asymptote_scale);
+age_sd ~ normal(0, age_sd_scale);
+age_level_sd ~ normal(0, age_level_sd_scale);
+improvement_sd ~ normal(0, improvement_sd_scale);
+improvement_level_sd ~ normal(0, improvement_level_sd_scale);
+cohort_innovation_sd ~ normal(0, cohort_innovation_sd_scale);
+period_innovation_sd ~ normal(0, period_innovation_sd_scale);

@@ -81,7 +81,8 @@ array[n_sexes] vector[block_end[n_blocks]] effects; // all blocks, end to end
 
   // Each later block given all before it, turned from its axes into effects.
   for (s in 1:n_sexes) {
-    vector[n_blocks] prior_precision = append_row(inv_square(block_sd[s]'), inv_square(vague_sd));
+    vector[n_blocks] prior_precision = append_row(inv_square(block_sd[s]'),
+                                                  inv_square(infant_scale));
     given[s, 8:(7 + n_period)] = conditionals[s, 1:n_period, 8:(7 + n_period)] * period[s];
     for (b in 2:n_blocks) {
       int first = block_end[b - 1] + 1;

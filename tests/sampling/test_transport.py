@@ -89,10 +89,36 @@ def plain_log_density(design, data, transport, z):
 def test_log_densities_differ_by_a_constant(model, sexes, first_age, share, groups):
     data = cells(sexes, first_age, share, groups)
     design = MODELS[model].design_type.of(data, model, 77 if groups else 93, 50)
-    transport = approximate(design, data, polish=True)
-    fast = stanli_engine.model(
-        model, MODELS[model].stan_data(design, len(sexes)) | transport.stan_data()
+    assert_twins(design, data)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "model, sexes, first_age, groups, knot_spacing",
+    [
+        ("paper", ["female", "male"], 0, None, 7),
+        ("adaptive", ["male"], 60, None, 2),
+        ("paper", ["male"], 0, list(range(0, 91, 5)), 3),
+    ],
+)
+def test_they_do_so_with_other_priors_and_knots(model, sexes, first_age, groups, knot_spacing):
+    data = cells(sexes, first_age, 0.1, groups)
+    # No two scales are alike, and each is small enough to show in the density.
+    scales = {"period_innovation_sd": 0.01, "cohort_innovation_sd": 0.02, "age_walk_sd": 0.005}
+    scales |= {"age_sd": 0.3, "age_level_sd": 5.0, "improvement_sd": 0.015}
+    scales |= {"improvement_level_sd": 0.1, "infant": 0.5, "old_age": 0.7, "log_asymptote": 0.2}
+    design = replace(
+        MODELS[model].design_type.of(data, model, 77 if groups else 93, 50),
+        knot_spacing=knot_spacing,
+        prior_scales=tuple((name, scales[name]) for name in MODELS[model].priors),
     )
+    assert_twins(design, data)
+
+
+def assert_twins(design, data):
+    transport = approximate(design, data, polish=True)
+    own = MODELS[design.model].stan_data(design, len(data.sexes))
+    fast = stanli_engine.model(design.model, own | transport.stan_data())
     points = np.random.default_rng(1).normal(size=(3, transport.size)) * [[0.3], [1.0], [1.5]]
     log_densities = np.array([fast.log_prob_grad(z)[0] for z in points])
     gaps = log_densities - [plain_log_density(design, data, transport, z) for z in points]

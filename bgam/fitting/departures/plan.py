@@ -128,6 +128,12 @@ def _stack_of(reference: Fit) -> Stack:
 
 
 def _against(data: xr.Dataset, reference: Stack, asked: Settings) -> Plan:
+    for name in ("knot_spacing", "priors"):
+        if getattr(asked, name) not in (None, getattr(reference.settings, name)):
+            raise ValueError(
+                f"With a reference only the departure from it is fitted, and that takes no {name}. "
+                f"Give {name} when you fit the reference."
+            )
     frame, cells = reference.paths(1, asked.seed).frame, series_cells(data)
     if absent := [sex for sex in cells.distinct_sexes if sex not in frame.sexes]:
         raise DataError(

@@ -1,6 +1,7 @@
 """The adaptive model's extra term: broad splines of age, each with its own random walk in time."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -35,6 +36,8 @@ def walk_time_basis(years: int) -> Floats:
 class AdaptiveDesign(Design):
     """The paper's design, with one more block: the steps of the walks."""
 
+    default_scales: ClassVar = Design.default_scales | {"age_walk_sd": 0.1}
+
     def walk_bases(self, ages: Ints, years: Ints) -> tuple[Floats, Floats]:
         """The age splines that touch the data, and the steps of their walks, in fitted `years`."""
         touch = walk_age_basis(self.ages).any(axis=0)
@@ -45,7 +48,7 @@ class AdaptiveDesign(Design):
         by_age, by_year = self.walk_bases(self.ages, self.years)
         loading = np.eye(by_age.shape[1] * by_year.shape[1])
         *others, fixed = super().blocks()
-        steps = Block("age_walk_steps", loading, "age_walk_sd", self.vague_sd / 100)
+        steps = self.block("age_walk_steps", loading, "age_walk_sd")
         return [*others, steps, fixed]
 
     def predictors(self) -> dict[str, sparse.csr_array]:

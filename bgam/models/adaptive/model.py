@@ -27,6 +27,7 @@ class AgeWalkModel(PaperModel):
         "change"
     )
     window: int | None = 25
+    priors: tuple[str, ...] = tuple(AdaptiveDesign.default_scales)
 
     dimensions: ClassVar = PaperModel.dimensions | {"age_walk_steps": "walk_spline_and_step"}
     without_large_cohorts = "or on fewer years"

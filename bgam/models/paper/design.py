@@ -1,7 +1,9 @@
 """The paper's model on a grid: its bases, constraints and blocks of effects."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -20,10 +22,36 @@ COHORTS_LEFT_OUT = 5
 
 @dataclass(frozen=True)
 class Design(Candidate):
-    """`vague_sd` scales the priors; only simulation-based calibration needs other than 10."""
+    """A candidate, with all that its equations need."""
 
     transition_age: int
-    vague_sd: float = 10.0
+
+    default_scales: ClassVar[dict[str, float]] = {
+        "period_innovation_sd": 1.0,
+        "cohort_innovation_sd": 10.0,
+        "age_sd": 10.0,
+        "age_level_sd": 10.0,
+        "improvement_sd": 10.0,
+        "improvement_level_sd": 10.0,
+        "infant": 10.0,
+        "old_age": 10.0,
+        "log_asymptote": 1.0,
+    }
+
+    @cached_property
+    def scales(self) -> dict[str, float]:
+        """The scale of each prior: the user's, else that for age groups, else the default."""
+        return self.default_scales | self.assumptions.prior_scales | dict(self.prior_scales)
+
+    @property
+    def spacing(self) -> int:
+        """The years from one knot to the next, in the splines of age and of cohort."""
+        return self.knot_spacing or KNOT_SPACING
+
+    @property
+    def step_factor(self) -> float:
+        """The sd of a random walk's step between these knots, over that between the paper's."""
+        return float(np.sqrt(self.spacing / KNOT_SPACING))
 
     @property
     def cohorts(self) -> Ints:
@@ -67,15 +95,20 @@ class Design(Candidate):
     def age_basis(self, ages: Ints) -> Floats:
         """The B-splines of s_α and s_β, with rows of zeros for infants and old ages.
 
-        The knots stop at most 13 years above the last age of the spline. Where that leaves out a
-        B-spline that only just touches the last two ages, the basis goes without it.
+        The paper's knots stop at most 13 years above the last age of the spline. Where that leaves
+        out a B-spline that only just touches the last two ages, the basis goes without it. With
+        any other spacing the basis is complete.
         """
         first, last = max(self.first_age, 1), self.transition_age - 1
-        size = (last + 1 - first) // KNOT_SPACING + DEGREE
+        if self.spacing == KNOT_SPACING:
+            intervals = (last + 1 - first) // KNOT_SPACING
+        else:
+            intervals = math.ceil((last - first) / self.spacing)
         reached = (ages >= first) | self.assumptions.infants_grouped
         inside = reached * (1 - self.old_age_share(ages))
-        knots = regular_knots(first, last + 1, KNOT_SPACING)
-        return bspline_basis(np.clip(ages, first, last), knots)[:, :size] * inside[:, None]
+        knots = regular_knots(first, last + 1, self.spacing)
+        basis = bspline_basis(np.clip(ages, first, last), knots)
+        return basis[:, : intervals + DEGREE] * inside[:, None]
 
     @cached_property
     def spline_loading(self) -> Floats:
@@ -88,7 +121,7 @@ class Design(Candidate):
         size = self.age_basis(self.ages[:1]).shape[1]
         steps = np.linalg.pinv(np.diff(np.eye(size), axis=0))
         if self.assumptions.has_closed_groups:
-            knot_ages = max(self.first_age, 1) + KNOT_SPACING * np.arange(size - 2)
+            knot_ages = max(self.first_age, 1) + self.spacing * np.arange(size - 2)
             sds = self.assumptions.second_difference_sds(knot_ages)
             steps = steps @ (np.tri(size - 1).T * np.append(sds, 1))
         return np.column_stack([steps, np.full(size, size**-0.5)])
@@ -96,12 +129,24 @@ class Design(Candidate):
     @property
     def assumptions(self) -> GroupAssumptions:
         """What stands in for the detail that age groups hide."""
-        return GroupAssumptions(self.groups)
+        return GroupAssumptions(self.groups, self.step_factor)
 
     @property
     def asymptote_sd(self) -> float:
         """The prior sd of log ψ."""
-        return self.assumptions.asymptote_sd
+        return self.scales["log_asymptote"]
+
+    @property
+    def old_age_sd(self) -> float:
+        """The prior sd of each β of equation (7)."""
+        return self.scales["old_age"]
+
+    @property
+    def infant_factors(self) -> Floats:
+        """On the scale of each term of equation (9). A scale from the user holds as it is."""
+        if "infant" in dict(self.prior_scales):
+            return np.ones(2)
+        return self.assumptions.infant_factors
 
     def age_offset(self, ages: Ints) -> Floats:
         """What is added to log m without being estimated."""
@@ -110,7 +155,7 @@ class Design(Candidate):
     def cohort_basis(self, cohorts: Ints) -> Floats:
         """The B-splines of s_γ. Later cohorts add columns, and earlier ones have rows of zeros."""
         first, last = self.cohorts[[0, -1]]
-        knots = regular_knots(first, max(last, cohorts.max()), KNOT_SPACING)
+        knots = regular_knots(first, max(last, cohorts.max()), self.spacing)
         return bspline_basis(np.maximum(cohorts, first), knots) * (cohorts >= first)[:, None]
 
     @cached_property
@@ -130,16 +175,19 @@ class Design(Candidate):
         """The normal effects, in the order of `stan_models/transport/unpack.stan`."""
         steps, level = self.spline_loading[:, :-1], self.spline_loading[:, -1:]
         period, cohort = self.period_null_space.cumsum(0), self.cohort_null_space.cumsum(0)
-        vague, cohort_scale = self.vague_sd, self.vague_sd * self.assumptions.cohort_scale
         return [
-            Block("period_effect", period, "period_innovation_sd", vague / 10),
-            Block("cohort_coefficients", cohort, "cohort_innovation_sd", cohort_scale),
-            Block("improvement_coefficients", steps, "improvement_sd", vague),
-            Block("improvement_coefficients", level, "improvement_level_sd", vague),
-            Block("age_coefficients", steps, "age_sd", vague),
-            Block("age_coefficients", level, "age_level_sd", vague),
-            Block("infant", np.diag(self.assumptions.infant_scales), None, vague),
+            self.block("period_effect", period, "period_innovation_sd"),
+            self.block("cohort_coefficients", cohort, "cohort_innovation_sd"),
+            self.block("improvement_coefficients", steps, "improvement_sd"),
+            self.block("improvement_coefficients", level, "improvement_level_sd"),
+            self.block("age_coefficients", steps, "age_sd"),
+            self.block("age_coefficients", level, "age_level_sd"),
+            Block("infant", np.diag(self.infant_factors), None, self.scales["infant"]),
         ]
+
+    def block(self, parameter: str, loading: Floats, sd_name: str) -> Block:
+        """Effects whose sd is estimated."""
+        return Block(parameter, loading, sd_name, self.scales[sd_name])
 
     def predictors(self) -> dict[str, sparse.csr_array]:
         """For each parameter, its effect on log m in the cells of the grid, age by age."""

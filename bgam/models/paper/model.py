@@ -10,6 +10,7 @@ import xarray as xr
 from bgam.core.arrays import Floats
 from bgam.core.caveats import Caveat, Kind
 from bgam.core.cells import Cells
+from bgam.errors import DataError
 from bgam.models.candidate import Candidate
 from bgam.models.interface import Job, Member, Model, Refit, named_together
 from bgam.models.paper import stan_data
@@ -23,8 +24,8 @@ from bgam.models.selection import Selection
 from bgam.sampling import attempts, engines
 from bgam.sampling.transport.laplace import approximate
 
-# The UK has 0.05. Far larger cohort effects are cancelled by the age and period terms within the
-# data, and by nothing in a forecast.
+# With the paper's knots the UK has 0.05. Far larger cohort effects are cancelled by the age and
+# period terms within the data, and by nothing in a forecast.
 MOST_COHORT_SD = 0.25
 
 
@@ -38,6 +39,8 @@ class PaperModel(Model):
         "long-run rate of improvement"
     )
     options: tuple[str, ...] = ("joint", "transition_ages", "preview", "engine", "sampler")
+    priors: tuple[str, ...] = tuple(Design.default_scales)
+    has_knots: bool = True
 
     design_type: ClassVar[type[Design]] = Design
     paths_type: ClassVar[type[PaperPaths]] = PaperPaths
@@ -72,6 +75,16 @@ class PaperModel(Model):
     def check(self, cells: Cells) -> list[Caveat]:
         return [Caveat(text, Kind.DATA) for text in check_support(cells)]
 
+    def check_priors(self, candidate: Candidate) -> None:
+        if candidate.first_age > 0 and "infant" in dict(candidate.prior_scales):
+            raise DataError(
+                f"The data start at age {candidate.first_age}, so the model has no infant term. "
+                "Leave out the prior of infant."
+            )
+
+    def design(self, candidate: Candidate) -> Design:
+        return self.design_type(**asdict(candidate))
+
     def transition_ages(self, cells: Cells, asked: Sequence[int] | None) -> list[int]:
         return choose_transition_ages(cells, asked)
 
@@ -83,7 +96,7 @@ class PaperModel(Model):
         return stan_data.fast_data(design, n_sexes)
 
     def sample(self, job: Job) -> xr.Dataset:
-        design, sexes = self.design_type(**asdict(job.candidate)), job.cells.sexes
+        design, sexes = self.design(job.candidate), job.cells.sexes
         transport = approximate(design, job.cells, polish=not job.preview)
         if job.preview:
             draws = attempts.preview(transport, job.draws, job.random())
@@ -94,18 +107,19 @@ class PaperModel(Model):
         return self._labelled(design, sexes, draws).assign_attrs(attrs)
 
     def refitter(self, job: Job) -> Refit:
-        return warm_refit(self.design_type(**asdict(job.candidate)), job.cells)
+        return warm_refit(self.design(job.candidate), job.cells)
 
     def paths(
         self, candidate: Candidate, parameters: Parameters, seed: tuple[int, ...]
     ) -> ModelPaths:
-        return self.paths_type(self.design_type(**asdict(candidate)), parameters, seed)
+        return self.paths_type(self.design(candidate), parameters, seed)
 
     def caveats(self, members: Sequence[Member]) -> list[Caveat]:
         implausible = [
             member
             for member in members
-            if member.result.cohort_innovation_sd.median(["chain", "draw"]).max() > MOST_COHORT_SD
+            if member.result.cohort_innovation_sd.median(["chain", "draw"]).max()
+            > MOST_COHORT_SD * self.design(member.candidate).step_factor
         ]
         text = (
             f"Cohort effects are implausibly large ({'; '.join(named_together(implausible))}), so "

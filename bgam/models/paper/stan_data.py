@@ -7,7 +7,8 @@ from bgam.models.paper.design import Design
 
 def grid_data(design: Design, n_sexes: int) -> dict[str, Any]:
     """What every program takes."""
-    return {
+    scales = {f"{name}_scale": scale for name, scale in design.scales.items()}
+    return scales | {
         "n_sexes": n_sexes,
         "n_ages": len(design.ages),
         "n_years": len(design.years),
@@ -19,9 +20,7 @@ def grid_data(design: Design, n_sexes: int) -> dict[str, Any]:
         "old_age_index": design.old_age_index(design.old_ages),
         "old_age_share": design.old_age_share(design.old_ages),
         "age_offset": design.age_offset(design.ages),
-        "cohort_scale": design.assumptions.cohort_scale,
-        "asymptote_sd": design.asymptote_sd,
-        "infant_scale": design.assumptions.infant_scales,
+        "infant_factor": design.infant_factors,
         "horizon_time": design.horizon_time,
         "cohort_basis": design.cohort_basis(design.cohorts),
         "period_null_space": design.period_null_space,
@@ -32,7 +31,6 @@ def grid_data(design: Design, n_sexes: int) -> dict[str, Any]:
 def fast_data(design: Design, n_sexes: int) -> dict[str, Any]:
     """The data of `paper/data.stan`."""
     return grid_data(design, n_sexes) | {
-        "vague_sd": design.vague_sd,
         "is_infant": (design.ages == 0).astype(float),
         "first_old": len(design.ages) - len(design.old_ages) + 1,
         "age_spline": design.age_basis(design.ages) @ design.spline_loading,

@@ -12,7 +12,6 @@ from bgam.sampling.transport.linear_part import Counts
 from bgam.sampling.transport.structure import MAX_LOG_DISPERSION
 from bgam.sampling.transport.warps import Warps, warps_from_points
 
-_LOG_SDS = np.arange(-22, 4.5, 0.1)
 _LOGITS = np.append(np.arange(-5, 2, 0.2), np.arange(2, 12.1, 1.0))
 
 
@@ -67,11 +66,12 @@ class BlockLikelihood:
 
     def log_sd_marginal(self, scale: float) -> Marginal:
         """The marginal of log σ under a half-normal prior on σ."""
-        variance = np.exp(2 * _LOG_SDS)[:, None]
+        log_sds = np.arange(-22, max(4.5, np.log(9 * scale)), 0.1)
+        variance = np.exp(2 * log_sds)[:, None]
         shrinkage = 1 + np.maximum(self.precision, 0) * variance
         terms = self.gradient**2 * variance / shrinkage - np.log(shrinkage)
-        log_density = terms.sum(axis=1) / 2 + _LOG_SDS - variance[:, 0] / (2 * scale**2)
-        return Marginal.interpolated(_LOG_SDS, log_density, 0.01)
+        log_density = terms.sum(axis=1) / 2 + log_sds - variance[:, 0] / (2 * scale**2)
+        return Marginal.interpolated(log_sds, log_density, 0.01)
 
 
 def dispersion_marginal(counts: Counts, log_rates: Floats, leverage: Floats) -> Marginal:

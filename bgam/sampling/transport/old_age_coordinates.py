@@ -105,7 +105,7 @@ class OldAgeCoordinates:
             by_year = log_rates.reshape(-1, len(years)) @ interpolation
             log_rates = by_year.reshape(*log_rates.shape[:-1], -1)
         squares = (log_asymptote / design.asymptote_sd) ** 2
-        squares += (beta**2).sum(axis=(-1, -2)) / design.vague_sd**2
+        squares += (beta**2).sum(axis=(-1, -2)) / design.old_age_sd**2
         return log_rates, log_jacobian - squares / 2
 
     @cached_property
