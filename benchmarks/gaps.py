@@ -1,6 +1,6 @@
 """Do gaps between populations follow the evidence?
 
-    python -m benchmarks.gaps [simulated] [backtests] [england] [--runs 2]
+    python -m benchmarks.gaps [simulated] [backtests] [england] [--runs 12]
 
 The real data get previews. A gap is a population's life expectancy at birth less that of all
 together. In backtests it comes from an abridged table of counts, and so do the forecasts of it,
@@ -25,6 +25,8 @@ TRENDS = {"steady": 0.0, "widening": 0.012, "closing": -0.03}
 ORIGIN, AGES = 2019, slice(50, 85)
 # Counts are added over this many years at each end of a backtest, against chance.
 POOLED_YEARS = 3
+# Each simulated past has this many futures, so that cover is measured well with few fits.
+FUTURES = 200
 
 
 def simulated_groups(
@@ -35,6 +37,7 @@ def simulated_groups(
     These lie between ±0.35 up to age 60 and fade to none at 110, and change by `trend` a year for
     ever. With `unforeseen`, the trend stops at a time between the origin and 40 years on, and in
     all years each group's log ratio and the log of the factor on them all are random walks.
+    The truth then has many futures, which share their past.
     """
     nation = bgam.example_data().sel(year=slice(ORIGIN - 19, ORIGIN), age=slice(40, 99))
     nation, random = real.grouped(nation, range(40, 100, 5)), np.random.default_rng(seed)
@@ -43,14 +46,21 @@ def simulated_groups(
     level = xr.DataArray(np.linspace(0.35, -0.35, groups), {"group": np.arange(1, groups + 1)})
     log_factor, own = trend * (years - ORIGIN), xr.zeros_like(level * years)
     if unforeseen:
-        log_factor = trend * (years - ORIGIN).clip(max=random.uniform(0, 40))
-        log_factor = log_factor + random.normal(0, 0.015, len(years)).cumsum()
-        own = own + random.normal(0, 0.005, own.shape).cumsum(axis=1)
+        stops = xr.DataArray(random.uniform(0, 40, FUTURES), dims="future")
+        log_factor = trend * np.minimum(years - ORIGIN, stops)
+        log_factor = log_factor + random_walks(0.015, log_factor, random)
+        own = random_walks(0.005, level * log_factor, random)
     truth = (level * np.exp(log_factor) + own) * ((110 - nation.age - 2) / 50).clip(max=1)
-    mean = nation["deaths"] / groups * np.exp(truth)
+    mean = nation["deaths"] / groups * np.exp(truth.isel(future=0, missing_dims="ignore"))
     deaths = mean.copy(data=random.poisson(mean).astype(float))
     data = xr.Dataset({"deaths": deaths, "exposure": nation["exposure"] / groups + 0 * level})
     return data, truth
+
+
+def random_walks(sd: float, like: xr.DataArray, random: np.random.Generator) -> xr.DataArray:
+    """Over the years, and the same in all futures up to the origin."""
+    steps = like.copy(data=random.normal(0, sd, like.shape))
+    return steps.where(steps["year"] > ORIGIN, steps.isel(future=0)).cumsum("year")
 
 
 def log_ratios(forecast: bgam.Forecast, years: list[int]) -> xr.DataArray:
@@ -65,30 +75,33 @@ def share_kept(today: xr.DataArray, later: xr.DataArray, dim: str) -> xr.DataArr
     return xr.cov(today, later, dim) / today.var(dim, ddof=1)
 
 
+def simulated_run(trend: float, seed: int, unforeseen: bool) -> dict[str, float]:
+    """The shares kept and the cover. The groups are taken in order if the seed is odd."""
+    data, truth = simulated_groups(trend, seed, unforeseen=unforeseen)
+    options = QUICKLY | {"draws": 200, "ordered": "group" if seed % 2 else None}
+    years = [ORIGIN, ORIGIN + 10, ORIGIN + 30]
+    drawn = log_ratios(bgam.fit(data, model="lee-carter", **options).forecast(years[-1]), years)
+    true = truth.sel(age=AGES, year=years).mean("age")
+    true = true - true.mean("group")
+    inside = abs((drawn < true).mean("draw") - 0.5) <= 0.45
+    kept = share_kept(drawn.sel(year=ORIGIN, drop=True), drawn, "group").median("draw")
+    return {
+        f"{name} after {year - ORIGIN}": values.sel(year=year).mean().item()
+        for name, values in (("kept", kept), ("cover", inside))
+        for year in years[1:]
+    }
+
+
 def simulated(runs: int) -> None:
-    rows, years = [], [ORIGIN, ORIGIN + 10, ORIGIN + 30]
-    for unforeseen in (False, True):
+    """Means over the runs, with their standard errors."""
+    rows = []
+    for truth, count in (("exact", max(runs // 4, 2)), ("unforeseen changes", runs)):
         for case, (name, trend) in enumerate(TRENDS.items()):
-            for run in range(runs * (1 + 2 * unforeseen)):
-                data, truth = simulated_groups(trend, 1000 * case + run, unforeseen=unforeseen)
-                options = QUICKLY | {"draws": 200, "ordered": "group" if run % 2 else None}
-                fit = bgam.fit(data, model="lee-carter", **options)
-                drawn = log_ratios(fit.forecast(years[-1]), years)
-                true = truth.sel(age=AGES, year=years).mean("age")
-                true = true - true.mean("group")
-                inside = abs((drawn < true).mean("draw") - 0.5) <= 0.45
-                kept = share_kept(drawn.sel(year=ORIGIN, drop=True), drawn, "group").median("draw")
-                row = {"truth": "unforeseen changes" if unforeseen else "exact", "ratios": name}
-                row |= {
-                    f"kept after {y - ORIGIN}": kept.sel(year=y).mean().item() for y in years[1:]
-                }
-                row |= {
-                    f"cover after {y - ORIGIN}": inside.sel(year=y).mean().item() for y in years
-                }
-                rows.append(row)
-    groups = pd.DataFrame(rows).groupby(["truth", "ratios"], sort=False)
-    extremes = groups["kept after 30"].agg(["min", "max"])
-    print(markdown(groups.mean().join(extremes).reset_index()))
+            seeds = range(1000 * case, 1000 * case + count)
+            found = pd.DataFrame(simulated_run(trend, seed, truth != "exact") for seed in seeds)
+            means = {k: f"{values.mean():.3f} ± {values.sem():.3f}" for k, values in found.items()}
+            rows.append({"truth": truth, "ratios": name} | means)
+    print(markdown(pd.DataFrame(rows)))
 
 
 def cases() -> Iterator[tuple[str, xr.Dataset, int, int]]:
@@ -174,8 +187,8 @@ def main() -> None:
     parser.add_argument(
         "--runs",
         type=int,
-        default=2,
-        help="of each exact truth; the others get three times as many",
+        default=12,
+        help="of each truth with unforeseen changes; an exact one gets a quarter as many",
     )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -19,7 +19,7 @@ from bgam.models.relative.processes import Widening, shares_of_change
 SCALES = {
     "lasting_sd": (0.2, 0.9),
     "changing_sd": (0.035, 0.7),
-    "wandering_to_drifting": (0.5, 0.45),
+    "wandering_to_drifting": (1.0, 0.9),
     "passing_to_drifting": (0.2, 0.45),
     "lasting_shape_factor": (1.0, 0.5),
     "changing_shape_factor": (1.0, 0.5),

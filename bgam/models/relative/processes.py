@@ -12,8 +12,9 @@ from bgam.core.arrays import Floats
 
 # All are judgements, and a saved fit keeps its own. Half-lives are in years.
 CONSTANTS = {
-    # Of a population's own trend, and of its passing changes.
+    # Of a population's own trend, and of its wandering and passing changes.
     "own_trend_half_life": 10.0,
+    "wandering_half_life": 10.0,
     "passing_half_life": 1.0,
     # The log of the factor on all gaps has a trend, with this sd a year, and a random walk.
     "shared_trend_sd": 0.01,
@@ -36,15 +37,15 @@ WIDENING_TERMS = 3
 def own_roots(years: int, constants: Constants) -> Floats:
     """By (kind, year, year): drifting, wandering and passing change.
 
-    A drift adds up a trend that is AR(1), and wandering is a random walk, so both leave a gap where
-    they took it. Passing change is AR(1). Each is scaled so that the means of two successive
-    decades differ with sd 1.
+    A drift adds up a trend that is AR(1), and so leaves a gap where it took it. The other two are
+    AR(1), and return to the population's own level. Each is scaled so that the means of two
+    successive decades differ with sd 1.
     """
     size = max(years, 20)
     roots = np.array(
         [
             _autoregression(size, constants["own_trend_half_life"]).cumsum(axis=0),
-            np.tri(size),
+            _autoregression(size, constants["wandering_half_life"]),
             _autoregression(size, constants["passing_half_life"]),
         ]
     )
