@@ -61,6 +61,10 @@ class DepartureModel(Estimator):
     def ratios(self, result: xr.Dataset, setting: Setting) -> Ratios:
         """The departures that follow from the whole result."""
 
+    def not_converged(self, result: xr.Dataset) -> list[str]:
+        """The populations whose own draws fell short, which R-hat and ESS do not cover."""
+        return []
+
     def fitted_assumptions(self, result: xr.Dataset) -> list[Assumption]:
         """What the model found that shapes the future of the gaps."""
         return []

@@ -18,6 +18,7 @@ from bgam.models.relative import model
 from bgam.report import results
 from tests.fitting.populations import QUICK, nation, reference, regions, scheme, together
 from tests.parallel.processes import dask_client
+from tests.promises.digests import saved_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::bgam.DataWarning")
 ADAPTIVE = {"model": "adaptive", "transition_ages": [85], **QUICK}
@@ -53,6 +54,11 @@ def test_a_trend_goes_on_for_a_time_and_the_interval_allows_it_to_stop_or_last(c
     assert after_30.min() < min(1, for_ever) and max(1, for_ever) < after_30.max()
 
 
+def test_gaps_that_have_changed_fast_have_a_less_certain_future():
+    steady, closing = (np.log(kept(groups(case), 1)).std() for case in ("steady", "closing"))
+    assert closing > 1.2 * steady
+
+
 def test_gaps_stay_within_bounds_for_ever():
     after_100, after_300 = kept(groups("widening"), 100, 300).transpose("year", ...)
     np.testing.assert_allclose(after_300, after_100)
@@ -72,6 +78,23 @@ def test_the_assumptions_say_what_is_kept_and_who_decided_it():
     few = bgam.fit(scheme(2e-4), reference=reference(), **QUICK).forecast(2020).assumptions()
     sources = few.set_index("assumption")["source"]
     assert set(sources[[trend, "How much of that the data decided"]]) == {"judgement"}
+
+
+@pytest.mark.parametrize("name", ["fit_regions", "fit_against_a_reference"])
+def test_a_fit_of_release_0_2_says_that_its_gaps_close_and_that_a_new_one_would_differ(name):
+    forecast = bgam.load(saved_file("0.2", name)).forecast(2025, draws=20)
+    assert any("relative departures" in one and "would differ" in one for one in forecast.caveats)
+    table = forecast.assumptions().set_index("assumption")
+    assert "whatever the data show" in table.loc["How long a gap lasts", "value"]
+
+
+def test_a_population_whose_own_draws_fall_short_is_not_shown_as_converged(monkeypatch):
+    monkeypatch.setattr(model, "LEAST_ACCEPTANCE", 1.01)
+    data = regions().sel(sex=["male"], year=slice(2017, None))
+    with pytest.warns(bgam.ConvergenceWarning, match="North.* far from normal"):
+        fit = bgam.fit(data, reference=reference(), **QUICK)
+    assert fit.diagnostics()["converged"].iloc[-1] is False and "NOT converged" in repr(fit)
+    assert not any("--draws" in one for one in fit.caveats)
 
 
 def test_a_group_without_data_lies_between_its_neighbours_if_they_are_in_order(tmp_path):

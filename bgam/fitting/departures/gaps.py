@@ -33,11 +33,13 @@ def gaps_kept(
     unaided = _kept(without_trends, year)
     # Shares vary by factors, and years by sums.
     after, before = (np.log(x.clip(0.05)) if frame.populations else x for x in (kept, unaided))
-    decided = max(1 - float(ratio(after.var(axis=0), before.var(axis=0) + 1e-12).mean()), 0)
+    # Evidence counts whether it narrows the forecast or moves it.
+    error_without = np.mean((before - after.mean(axis=0)) ** 2, axis=0)
+    decided = max(1 - float(ratio(after.var(axis=0), error_without + 1e-12).mean()), 0)
     source = Source.THESE_DATA if decided >= 0.5 else Source.JUDGEMENT
     how_much = (
-        f"About {round(decided, 1):.0%} of its variance, and judgement the rest. With no evidence "
-        f"of how gaps change, it would be {_in_words(unaided, sexes, form)}"
+        f"About {round(decided, 1):.0%}, and judgement the rest. With no evidence of how gaps "
+        f"change, it would be {_in_words(unaided, sexes, form)}"
     )
     return [
         Assumption(name, value, source),

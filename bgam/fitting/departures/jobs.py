@@ -10,6 +10,7 @@ from bgam.core.arrays import Floats
 from bgam.core.cells import Cells
 from bgam.core.populations import population_names, series_cells, total
 from bgam.core.within_groups import cell_rates
+from bgam.core.words import listed
 from bgam.fitting.settings import Settings
 from bgam.fitting.stack import Stack
 from bgam.forecasting.paths.blocks import draw_blocks, span
@@ -35,9 +36,19 @@ def departure_job(
     return Job(model, _candidate(model, cells), cells, *running, common, rates)
 
 
+class _DepartureMember(Member[DepartureModel]):
+    """It has converged only if each population has, besides the chains of what they share."""
+
+    @property
+    def misses(self) -> list[str] | None:
+        if rough := self.model.not_converged(self.result):
+            return [*(super().misses or ()), f"the draws of {listed(rough)} are only approximate"]
+        return super().misses
+
+
 def member_of(model: DepartureModel, cells: Cells, result: xr.Dataset) -> Member[DepartureModel]:
     labelled = result.assign_coords(population=population_names(cells))
-    return Member(model, _candidate(model, cells), labelled)
+    return _DepartureMember(model, _candidate(model, cells), labelled)
 
 
 def _candidate(model: DepartureModel, cells: Cells) -> Candidate:

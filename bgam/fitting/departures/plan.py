@@ -34,7 +34,7 @@ from bgam.fitting.result import Fit, layer_of
 from bgam.fitting.settings import Settings
 from bgam.fitting.stack import Stack
 from bgam.models import DEPARTURES, MODELS
-from bgam.models.interface import Job
+from bgam.models.interface import Job, Member
 from bgam.sampling.diagnostics import USUAL_DRAWS
 
 # Deaths this many times as many as usual are more likely in the wrong units.
@@ -62,9 +62,10 @@ class DeparturePlan(Plan):
         result = job.model.joined(job, results[job], [results[one] for one in self.later])
         member = member_of(job.model, job.cells, result)
         caveats = job.model.caveats([member])
-        if member.misses:
+        # Populations that fell short by themselves have the model's caveat, with another remedy.
+        if misses := Member(member.model, member.candidate, member.result).misses:
             text = (
-                f"Not converged: the departures from the common rates ({listed(member.misses)}). "
+                f"Not converged: the departures from the common rates ({listed(misses)}). "
                 f"Fit with draws={max(USUAL_DRAWS, 2 * job.draws)} (--draws)."
             )
             caveats.insert(0, Caveat(text, Kind.NOT_CONVERGED))

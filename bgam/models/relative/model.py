@@ -32,6 +32,8 @@ MOST_KEPT, FEWEST_KEPT = 1_500_000, 400
 MOST_DISPERSION = 3.0
 # A population that takes fewer of its proposals than this has hardly been corrected.
 LEAST_ACCEPTANCE = 0.3
+# Laplace's method errs a little for each population with few deaths, and over many that adds up.
+FEWEST_MEAN_DEATHS, _ERRORS_ADD_UP_FROM = 10, 20
 _STREAM = 0x4E1A
 
 
@@ -99,8 +101,11 @@ class RelativeModel(DepartureModel):
             )
         # A file comes back in C order, and sums over another order differ in their last bits.
         result = result.copy(data={k: np.ascontiguousarray(v) for k, v in result.items()})
+        has_data = cells.expected.any(axis=0)
         return result.assign_attrs(
             first.attrs,
+            populations_with_data=int(has_data.sum()),
+            deaths=float(cells.deaths.sum()),
             seconds=sum(one.attrs["seconds"] for one in (first, *later)),
             dispersion=likelihood.dispersion(expansion.deaths, expansion.means),
             years_of_age_per_log_rate=ages.postponement(job.common or total(job.cells))[1],
@@ -153,6 +158,10 @@ class RelativeModel(DepartureModel):
         draws = coefficients_of(prior, result)
         return likelihood.arviz_groups(cells, result, draws, log_likelihood, random)
 
+    def not_converged(self, result: xr.Dataset) -> list[str]:
+        seldom_moved = result["acceptance"].to_numpy() < LEAST_ACCEPTANCE
+        return result["population"].to_numpy()[seldom_moved].tolist()
+
     def caveats(self, members: Sequence[Member]) -> list[Caveat]:
         result, caveats = members[0].result, []
         names = result["population"].to_numpy()
@@ -170,7 +179,16 @@ class RelativeModel(DepartureModel):
                 "the populations share, and has wider intervals. Check its data."
             )
             caveats.append(Caveat(text, Kind.DATA))
-        if len(rough := names[result["acceptance"].to_numpy() < LEAST_ACCEPTANCE]):
+        count = result.attrs["populations_with_data"]
+        if count >= _ERRORS_ADD_UP_FROM and result.attrs["deaths"] < FEWEST_MEAN_DEATHS * count:
+            text = (
+                f"The {count:,} populations have only {result.attrs['deaths'] / count:.1f} deaths "
+                "each on average. With so few, the spread between them is only approximate and "
+                "tends to be overstated, which R-hat and ESS cannot show. Join the smallest, or "
+                "give more years."
+            )
+            caveats.append(Caveat(text, Kind.DATA))
+        if rough := self.not_converged(result):
             text = (
                 f"Not converged: the departure of {listed(rough)} is far from normal, and its "
                 "draws are only approximate. Check its data, or join it to another population."

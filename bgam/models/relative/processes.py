@@ -24,6 +24,9 @@ CONSTANTS = {
     # After the data that trend fades, with a half-life that is log-normal over the draws.
     "fading_half_life": 15.0,
     "fading_log_sd": 1.0,
+    # After the data the two sds are revised by its past, against which they count as this many
+    # of its principal components.
+    "shared_sds_weight": 4.0,
     # The factor cannot grow to more than this many times its last fitted value.
     "most_widening": 2.0,
     # This many years after the data, departures stop changing.
@@ -95,9 +98,9 @@ class Widening:
         spread = constants["fading_log_sd"] * random.standard_normal((len(scores), 1))
         kept = 0.5 ** (1 / (constants["fading_half_life"] * np.exp(spread)))
         renewal = np.sqrt(1 - 0.25 ** (1 / constants["shared_trend_half_life"]))
-        steps = []
+        volatility, steps = _volatility(scores, constants["shared_sds_weight"], random), []
         for _ in range(int(constants["years_of_change"])):
-            new_trend, walk = random.standard_normal((2, *trend.shape))
+            new_trend, walk = volatility * random.standard_normal((2, *trend.shape))
             trend = kept * trend + renewal * constants["shared_trend_sd"] * new_trend
             steps.append(trend + constants["shared_walk_sd"] * walk)
         sexes = sex_loadings(by_sex, constants)
@@ -111,6 +114,15 @@ class Widening:
 def sex_loadings(by_sex: Floats, constants: Constants) -> Floats:
     """By (sex, sex term), for the shared widening."""
     return by_sex * constants["shared_sex_difference_factor"] ** np.arange(len(by_sex))
+
+
+def _volatility(scores: Floats, weight: float, random: np.random.Generator) -> Floats:
+    """By (draw, sex term), a factor on the sds of future changes: large if the past ones were.
+
+    It is a draw of the scores' sd, whose square has a scaled inverse chi-square prior about 1.
+    """
+    squares = weight + np.sum(scores**2, axis=-1)
+    return np.sqrt(squares / random.chisquare(weight + scores.shape[-1], squares.shape))
 
 
 def _autoregression(years: int, half_life: float) -> Floats:

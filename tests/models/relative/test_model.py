@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 
+from bgam.fitting.departures.jobs import member_of
 from bgam.models.relative import ages, mode
 from bgam.models.relative.evidence import Evidence
 from bgam.models.relative.metropolis import Metropolis
@@ -95,27 +96,68 @@ def test_metropolis_finds_a_skewed_distribution_from_a_wrong_normal():
 
 
 @pytest.mark.slow
-def test_a_few_deaths_give_the_posterior_that_weighting_the_prior_by_their_likelihood_gives():
-    job = job_for(each([-0.3]), 6, given=True, draws=2000)
+@pytest.mark.parametrize("log_ratios, given", [([-0.3], True), ([-0.4, 0, 0.4], False)])
+def test_a_few_deaths_give_the_posterior_that_weighting_the_prior_by_their_likelihood_gives(
+    log_ratios, given
+):
+    job = job_for(each(log_ratios), 6, given=given, draws=2000)
     prior, cells = job.model.prior_and_cells(job)
-    assert cells.deaths.sum() < 30
+    assert cells.deaths.sum() < 30 * len(log_ratios)
     random, plain, log_sds = np.random.default_rng(5), [], []
     for z in random.standard_normal((3000, prior.size)):
         root = np.linalg.cholesky(prior.departures(prior.named(z))[0].covariance)
-        plain.append(random.standard_normal((10, len(root))) @ root.T @ cells.terms.T)
-        log_sds += [z[0]] * 10
+        normals = random.standard_normal((30, len(log_ratios), len(root)))
+        plain.append(normals @ root.T @ cells.terms.T)
+        log_sds += [z[0]] * 30
     plain = np.concatenate(plain)
-    log_weights = plain @ cells.deaths[:, 0] - np.exp(plain) @ cells.expected[:, 0]
+    means = np.exp(plain) * cells.expected.T
+    if given:
+        log_weights = stats.poisson.logpmf(cells.deaths.T, means).sum(axis=(1, 2))
+    else:
+        shares = means / means.sum(axis=1, keepdims=True)
+        log_weights = np.sum(cells.deaths.T * np.log(shares), axis=(1, 2))
     weights = np.exp(log_weights - log_weights.max())
     assert weights.sum() ** 2 / np.sum(weights**2) > 2000
     result = result_of(job)
-    drawn = np.concatenate(list(coefficients_of(prior, result))) @ cells.terms.T
+    drawn = np.array(list(coefficients_of(prior, result))) @ cells.terms.T
+    # The split of deaths among regions tells only of their differences.
+    drawn, plain = (x[:, 0] if given else x[:, -1] - x[:, 0] for x in (drawn, plain))
     pairs = [(drawn.mean(axis=1), plain.mean(axis=1)), (drawn[:, -1], plain[:, -1])]
     pairs.append((np.log(result["lasting_sd"].values / 0.2) / 0.9, np.array(log_sds)))
     for ours, theirs in pairs:
         levels = [0.05, 0.5, 0.95]
         below = [np.average(theirs < limit, weights=weights) for limit in np.quantile(ours, levels)]
         np.testing.assert_allclose(below, levels, atol=0.04)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("people, is_accurate", [(5, True), (0.4, False)])
+def test_laplaces_method_is_accurate_for_many_areas_or_a_caveat_says_so(people, is_accurate):
+    """With about 12 deaths each, and with 1. The exact likelihood is a mean over the prior."""
+    random = np.random.default_rng(0)
+    job = job_for(each(random.normal(0, 0.5, 300)), people, given=True, draws=8, preview=True)
+    prior, cells = job.model.prior_and_cells(job)
+    _, posterior, best = mode.find_mode(prior, cells)
+    covariance = posterior.covariance_at(best)
+    places = random.multivariate_normal(best, covariance, 30)
+    # All areas share these, so the error of plain random numbers would not average out.
+    sobol = stats.qmc.MultivariateNormalQMC(np.zeros(cells.terms.shape[1]), seed=random)
+    normals, errors = sobol.random(4096), []
+    for z in places:
+        root = np.linalg.cholesky(prior.departures(prior.named(z))[0].covariance)
+        log_ratios = normals @ (cells.terms @ root).T
+        by_area = log_ratios @ cells.deaths - np.exp(log_ratios) @ cells.expected
+        exact = special.logsumexp(by_area, axis=0).sum() - z @ z / 2
+        errors.append(exact - posterior.log_density(z))
+    # An error that is linear in z moves a normal posterior by its covariance times the slope.
+    slopes = np.linalg.lstsq(np.column_stack([np.ones(len(places)), places]), errors)[0][1:]
+    shifts = covariance @ slopes / np.sqrt(covariance.diagonal())
+    caveats = job.model.caveats([member_of(job.model, job.cells, result_of(job))])
+    assert any("tends to be overstated" in one for one in caveats) != is_accurate
+    if is_accurate:
+        assert np.abs(shifts).max() < 0.5
+    else:
+        assert shifts[0] < -1
 
 
 @pytest.mark.slow

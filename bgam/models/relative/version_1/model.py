@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from bgam.core.assumptions import Assumption, Source
 from bgam.models.departures import DepartureModel, Setting
 from bgam.models.interface import Job
 from bgam.models.relative import likelihood
@@ -27,6 +28,13 @@ class RelativeVersion1(DepartureModel):
 
     def ratios(self, result: xr.Dataset, setting: Setting) -> StationaryRatios:
         return StationaryRatios(result, setting, self.constants)
+
+    def assumptions(self) -> list[Assumption]:
+        value = (
+            "About half of each gap closes in 40 years, whatever the data show. A new fit would "
+            "differ: it keeps a steady gap, and carries a trend on"
+        )
+        return [Assumption("How long a gap lasts", value, Source.JUDGEMENT)]
 
     def arviz_groups(
         self, job: Job, result: xr.Dataset, log_likelihood: bool, random: np.random.Generator | None
