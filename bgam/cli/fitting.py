@@ -4,11 +4,12 @@ import argparse
 from typing import Any
 
 from bgam.cli.spans import span
+from bgam.models.priors import PRIOR_NAMES
 from bgam.sampling.engines import ENGINES, SAMPLERS
 
 _SHARED = (
     *("transition_ages", "window", "shock_years", "exclude_years"),
-    *("draws", "seed", "preview", "engine", "sampler", "ordered"),
+    *("draws", "seed", "preview", "engine", "sampler", "ordered", "knot_spacing"),
 )
 
 
@@ -34,6 +35,19 @@ def add_fitting_arguments(group: argparse._ArgumentGroup) -> None:
         help="the populations of this column are in order, as tenths of deprivation are",
     )
     add("--exclude-years", type=span, default=(), metavar="A,B", help="years to treat as missing")
+    add(
+        "--knot-spacing",
+        type=int,
+        metavar="N",
+        help="years between the knots of the splines of age and cohort (default: 4)",
+    )
+    add(
+        "--prior",
+        type=_named_scale,
+        action="append",
+        metavar="NAME=SCALE",
+        help=f"your own scale for one prior; may be repeated. Names: {', '.join(PRIOR_NAMES)}",
+    )
     add(
         "--draws",
         type=int,
@@ -65,7 +79,22 @@ def add_fitting_arguments(group: argparse._ArgumentGroup) -> None:
 
 def fitting_options(arguments: argparse.Namespace, *more: str) -> dict[str, Any]:
     """The shared options and `more`, as keywords for `fit` or `backtest`."""
-    return {name: getattr(arguments, name) for name in (*_SHARED, *more)}
+    priors: dict[str, float] = {}
+    for name, scale in arguments.prior or ():
+        if name in priors:
+            raise ValueError(f"--prior names {name} twice. Give it one scale.")
+        priors[name] = scale
+    return {name: getattr(arguments, name) for name in (*_SHARED, *more)} | {"priors": priors}
+
+
+def _named_scale(text: str) -> tuple[str, float]:
+    name, _, scale = text.partition("=")
+    try:
+        return name.strip(), float(scale)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a name and a scale, such as period_innovation_sd=0.05"
+        ) from None
 
 
 def model_names(text: str) -> list[str]:

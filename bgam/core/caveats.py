@@ -34,6 +34,7 @@ class Kind(StrEnum):
     SHOCK = "shock"
     IMPLAUSIBLE = "implausible"
     NARROWED = "narrowed"
+    PRIOR_CONFLICT = "prior_conflict"
     EARLIER_MODEL = "earlier_model"
     OTHER = "other"
 
@@ -46,6 +47,7 @@ _QUIET = {
     Kind.PREVIEW,
     Kind.CONSTRUCTED,
     Kind.NARROWED,
+    Kind.PRIOR_CONFLICT,
     Kind.EARLIER_MODEL,
 }
 _OF_SAMPLING = {

@@ -20,8 +20,9 @@ from bgam.evaluate.plan import Case
 from bgam.evaluate.scores import caveats, warn_if_unconverged
 from bgam.fitting import Fit, fit
 from bgam.fitting.result import model_table
-from bgam.fitting.settings import FEWEST_DRAWS, MAX_SEED
+from bgam.fitting.settings import FEWEST_DRAWS, MAX_SEED, check_models_take, knots_and_priors
 from bgam.models import DEPARTURES, MODELS
+from bgam.models.priors import Priors, given_scales
 from bgam.parallel.tasks import choose_place, progress_bar
 from bgam.storage.atomic import PathLike
 
@@ -48,6 +49,8 @@ def backtest(
     seed: int = 1,
     shock_years: Iterable[int] = (),
     exclude_years: Iterable[int] = (),
+    knot_spacing: int | None = None,
+    priors: Priors | None = None,
     preview: bool = False,
     engine: str = "stanli",
     sampler: str = "auto",
@@ -81,6 +84,8 @@ def backtest(
         It does not change what is fitted.
     transition_ages, joint, preview, engine, sampler
         As in `fit`, for the models that have them.
+    knot_spacing, priors
+        Likewise. One that none of the models has is refused.
     draws, seed
         For every model.
     shock_years, exclude_years
@@ -107,6 +112,8 @@ def backtest(
     ages_asked = (
         None if transition_ages is None else wholes("Each of transition_ages", transition_ages)
     )
+    knot_spacing, priors = knots_and_priors(knot_spacing, priors)
+    check_models_take(names, knot_spacing, priors)
     if_known: dict[str, Any] = {"transition_ages": ages_asked, "joint": joint, "preview": preview}
     if_known |= {"engine": engine, "sampler": sampler}
     common: dict[str, Any] = {
@@ -123,6 +130,9 @@ def backtest(
     # Models without an engine go first: they are quick, and so is any fault that they find.
     for name in sorted(names, key=lambda name: "engine" in MODELS[name].options):
         options: dict[str, Any] = common | {key: if_known[key] for key in MODELS[name].options}
+        options["priors"] = given_scales(priors, MODELS[name].priors)
+        if MODELS[name].has_knots:
+            options["knot_spacing"] = knot_spacing
         if "ordered" in DEPARTURES[MODELS[name].departures].options:
             options["ordered"] = ordered
         for batch in _batches(cases, left_out, options):

@@ -37,7 +37,8 @@ def stack_assumptions(stack: Stack, scenario: Scenario) -> list[Assumption]:
     used = [model for model, draws in shares.items() if draws]
     rows = []
     for model in used:
-        own = _of_model(stack, model, scenario)
+        candidate = next(one.candidate for one in stack.members if one.model == model)
+        own = model.chosen_assumptions(candidate) + _of_model(stack, model, scenario)
         part = f", in {shares[model] / sum(shares.values()):.0%} of the draws" if used[1:] else ""
         rows.append(
             Assumption(

@@ -15,6 +15,7 @@ from bgam.core.findings import Finding
 from bgam.fitting import description, saved, summaries
 from bgam.fitting.assumptions import stack_assumptions
 from bgam.fitting.counts import count_findings
+from bgam.fitting.predictive_check import predictive_check
 from bgam.fitting.stack import Scenario, Stack
 from bgam.models.interface import Member
 
@@ -58,6 +59,13 @@ class Layer:
         settings = self.stack.settings
         paths = self.stack.paths(min(settings.draws, TABLE_DRAWS), settings.seed)
         return summaries.pearson_residuals(paths, self.stack.cells)
+
+    def predictive_check(self, by: str, level: float) -> pd.DataFrame:
+        """Of the stack's own data."""
+        settings = self.stack.settings
+        paths = self.stack.paths(min(settings.draws, TABLE_DRAWS), settings.seed)
+        random = np.random.default_rng(settings.seed)
+        return predictive_check(paths, self.stack.cells, by, level, random)
 
     def actual_over_expected(self, level: float, by: str) -> pd.DataFrame:
         """Empty where there are no other rates to expect."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from bgam.fitting import description, saved, summaries
 from bgam.fitting.arviz_tree import arviz_tree, for_installed_arviz
 from bgam.fitting.assumptions import earlier_model_caveats, scenario_caveats
 from bgam.fitting.layer import Layer
+from bgam.fitting.predictive_check import MARGINS
 from bgam.fitting.settings import MAX_SEED, Settings
 from bgam.fitting.stack import SCENARIO_RULES, Stack
 from bgam.forecasting.forecast import Forecast
@@ -136,7 +137,7 @@ class Fit:
         if table.empty:
             raise ValueError(
                 "Only a fit of several populations, or one with reference=, has expected deaths. "
-                "For this one see fit.residuals()."
+                "For this one see fit.residuals(by='age')."
             )
         return self._marked(table)
 
@@ -201,7 +202,8 @@ class Fit:
         """One model's draws and predictive deaths, in the form that the installed ArviZ takes.
 
         That is an InferenceData before ArviZ 1, and a DataTree since. The model is chosen as in
-        `posterior`. The predictive deaths take as much memory as the log likelihood.
+        `posterior`. The predictive deaths take as much memory as the log likelihood. The paper's
+        and the adaptive model also have the groups `prior` and `log_prior`.
 
         Examples
         --------
@@ -217,6 +219,8 @@ class Fit:
         self, member: Member, log_likelihood: bool, random: np.random.Generator | None = None
     ) -> xr.DataTree:
         groups = self._layer.arviz_groups(member, log_likelihood, random)
+        if random is not None:
+            groups |= member.model.prior_groups(member, random)
         own = self._later_caveats(member.candidate.transition_age, member.candidate.model)
         return arviz_tree(member, groups, {"model": member.label} | as_attrs([*self.caveats, *own]))
 
@@ -324,15 +328,36 @@ class Fit:
         components = summaries.components(paths, to).assign_attrs(model=model)
         return marked(components, [*self.caveats, *self._later_caveats(transition_age, model)])
 
-    def residuals(self) -> xr.DataArray:
+    @overload
+    def residuals(self) -> xr.DataArray: ...
+    @overload
+    def residuals(self, *, by: str, level: float = 0.9) -> pd.DataFrame: ...
+
+    def residuals(self, *, by: str | None = None, level: float = 0.9) -> Any:
         """Pearson residuals by any populations, sex, age and year; NaN where a cell was not fitted.
+
+        With `by` "age", "year" or "cohort", they are summed up as a predictive check of one
+        population: a table with a row for each sex and age, year or year of birth. It has the
+        `actual` and `expected` deaths, their `ratio`, and the `scatter`, which is the root mean
+        square of the row's residuals. The columns that end in `_lower` and `_upper` bound what
+        deaths simulated from the model give, with probability `level`.
 
         Examples
         --------
         >>> fit.residuals().dims
         ('sex', 'age', 'year')
+        >>> fit.residuals(by="cohort").columns[:5].tolist()
+        ['sex', 'cohort', 'actual', 'expected', 'ratio']
         """
-        return self._marked(self._layer.residuals())
+        if by is None:
+            return self._marked(self._layer.residuals())
+        check_choice("grouping", by, MARGINS)
+        if self.common is not self:
+            raise ValueError(
+                "The predictive check is of one population's own model. Use fit.common for that of "
+                "the sum or the reference, or see fit.actual_over_expected()."
+            )
+        return self._marked(self._layer.predictive_check(by, fraction("level", level, 0.01, 0.999)))
 
     def save(self, path: PathLike) -> None:
         """Write a netCDF file from which `bgam.load` restores the whole fit."""

@@ -60,6 +60,10 @@ class Estimator(ABC):
         """
         return []
 
+    def prior_groups(self, member: "Member", random: np.random.Generator) -> dict[str, xr.Dataset]:
+        """ArviZ's groups "prior" and "log_prior", if it has them."""
+        return {}
+
     def caveats(self, members: Sequence["Member"]) -> list[Caveat]:
         """What the fitted members show that a reader must be told."""
         return []
@@ -100,6 +104,10 @@ class Model(Estimator):
 
     def check_priors(self, candidate: Candidate) -> None:
         """Raise a DataError if the user set a prior that these ages and years do not have."""
+
+    def chosen_assumptions(self, candidate: Candidate) -> list[Assumption]:
+        """The knots and priors that the user set."""
+        return []
 
     def transition_ages(self, cells: Cells, asked: Sequence[int] | None) -> list[int]:
         """The labels of the model's candidates; none if it has only one."""

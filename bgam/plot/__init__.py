@@ -8,6 +8,7 @@ from bgam.plot.lexis import improvements, residuals
 from bgam.plot.models import looic, traces, weights
 from bgam.plot.observations import held_back, observed_rates
 from bgam.plot.populations import gap, ranked, small_multiples
+from bgam.plot.predictive import predictive_check
 from bgam.plot.ratios import actual_over_expected
 from bgam.plot.terms import components
 
@@ -24,6 +25,7 @@ __all__ = [
     "improvements",
     "looic",
     "observed_rates",
+    "predictive_check",
     "ranked",
     "residuals",
     "score_by_horizon",

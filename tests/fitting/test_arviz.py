@@ -4,6 +4,8 @@ import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from arviz_stats import psense, psense_summary
+from scipy.stats import halfnorm
 
 import bgam
 
@@ -46,3 +48,22 @@ def test_a_trace_plot_and_a_predictive_check_are_drawn(fit):
     az.plot_ppc(tree, num_pp_samples=5) if OLD else az.plot_ppc_dist(tree, num_samples=5)
     assert len(plt.gcf().axes[0].lines) > 5
     plt.close("all")
+
+
+def test_the_prior_has_the_posteriors_parameters_and_the_papers_scales(fit):
+    tree = fit.to_arviz(85)
+    shapes = [{name: one.shape for name, one in g.items()} for g in (tree.prior, tree.posterior)]
+    assert shapes[0] == shapes[1]
+    assert tree.prior["age_sd"].median() == pytest.approx(halfnorm.median(scale=10), rel=0.25)
+    np.testing.assert_allclose(tree.log_prior[SD[0]], halfnorm.logpdf(tree.posterior[SD[0]]))
+
+
+def test_arviz_finds_a_posterior_sensitive_to_a_tight_prior_and_not_to_the_default(fit):
+    options = {"transition_ages": [85], "draws": 400, "workers": 1, "progress": False}
+    tight = bgam.fit(fit.data, priors=bgam.Priors(period_innovation_sd=0.003), **options)
+    usual, held = (
+        psense(one.to_arviz(85), var_names=SD, group_var_names=SD)[SD[0]].item()
+        for one in (fit, tight)
+    )
+    assert usual < 0.05 < held
+    assert np.isfinite(psense_summary(tight.to_arviz(85), var_names=SD)["likelihood"]).all()

@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 
 from bgam.core.arrays import Floats
+from bgam.core.assumptions import Assumption
 from bgam.core.caveats import Caveat, Kind
 from bgam.core.cells import Cells
 from bgam.errors import DataError
 from bgam.models.candidate import Candidate
 from bgam.models.interface import Job, Member, Model, Refit, named_together
-from bgam.models.paper import stan_data
+from bgam.models.paper import prior, stan_data
 from bgam.models.paper.design import COHORTS_LEFT_OUT, Design
 from bgam.models.paper.paths import PaperPaths
 from bgam.models.paper.refit import warm_refit
@@ -82,6 +83,9 @@ class PaperModel(Model):
                 "Leave out the prior of infant."
             )
 
+    def chosen_assumptions(self, candidate: Candidate) -> list[Assumption]:
+        return prior.chosen_assumptions(self.design(candidate))
+
     def design(self, candidate: Candidate) -> Design:
         return self.design_type(**asdict(candidate))
 
@@ -114,7 +118,32 @@ class PaperModel(Model):
     ) -> ModelPaths:
         return self.paths_type(self.design(candidate), parameters, seed)
 
+    def prior_groups(self, member: Member, random: np.random.Generator) -> dict[str, xr.Dataset]:
+        design, posterior = self.design(member.candidate), member.posterior
+        drawn = prior.prior_draws(design, len(member.sexes), member.draws, random)
+        shaped = {name: drawn[str(name)].reshape(one.shape) for name, one in posterior.items()}
+        return {
+            "prior": posterior.copy(data=shaped),
+            "log_prior": prior.log_prior(design, posterior),
+        }
+
     def caveats(self, members: Sequence[Member]) -> list[Caveat]:
+        return self._large_cohorts(members) + self._contradicted_priors(members)
+
+    def _contradicted_priors(self, members: Sequence[Member]) -> list[Caveat]:
+        names = dict.fromkeys(
+            name
+            for member in members
+            for name in prior.contradicted(self.design(member.candidate), member.result)
+        )
+        text = (
+            f"The data contradict your prior of {' and of '.join(names)}: the estimate is over "
+            f"{prior.FAR_OUT:g} times the prior's scale, and is still held back by it. Compare "
+            "with a fit that has a larger scale."
+        )
+        return [Caveat(text, Kind.PRIOR_CONFLICT)] if names else []
+
+    def _large_cohorts(self, members: Sequence[Member]) -> list[Caveat]:
         implausible = [
             member
             for member in members
