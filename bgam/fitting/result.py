@@ -1,7 +1,7 @@
 """The result of `bgam.fit`."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import compress
@@ -20,10 +20,12 @@ from bgam.fitting import description, saved, summaries
 from bgam.fitting.arviz_tree import arviz_tree, for_installed_arviz
 from bgam.fitting.assumptions import earlier_model_caveats, scenario_caveats
 from bgam.fitting.layer import Layer
+from bgam.fitting.one_year.risk import one_year_risk
 from bgam.fitting.predictive_check import MARGINS
 from bgam.fitting.settings import MAX_SEED, Settings
 from bgam.fitting.stack import SCENARIO_RULES, Stack
 from bgam.forecasting.forecast import Forecast
+from bgam.forecasting.quantities.interest import Interest
 from bgam.forecasting.scenarios.fading import FADING
 from bgam.forecasting.scenarios.shocks import Shocks
 from bgam.forecasting.scenarios.target import Target
@@ -299,6 +301,66 @@ class Fit:
             *self._layer.common_caveats(common, forecast.to),
         ]
         return forecast._with_caveats(caveats)
+
+    def one_year_risk(
+        self,
+        age: float | Iterable[float] = 65,
+        *,
+        interest: Interest,
+        simulations: int = 1000,
+        year: int | None = None,
+        target: Target | None = None,
+        seed: int = 1,
+        executor: Any = None,
+        workers: int | None = None,
+        checkpoint: PathLike | None = None,
+        progress: bool = True,
+        **terms: Any,
+    ) -> xr.DataArray:
+        """The value of an annuity after one more year's data, by (draw, sex).
+
+        Each draw simulates next year's deaths, fits the model again with this fit's settings, and
+        values the annuity on the central projection (Richards, Currie and Ritchie, 2014).
+
+        Parameters
+        ----------
+        age, interest, **terms
+            As for `Forecast.annuity`, whose other options go in `terms`, such as `frequency=12`.
+        simulations
+            The number of draws.
+        year
+            The annuity is valued at the start of this year. By default it is the simulated one,
+            the first after the data.
+        target
+            A long-term rate that every projection converges to, as in `forecast`.
+        seed, executor, workers, checkpoint, progress
+            As in `fit`. The same seed gives the same draws, wherever they run.
+
+        Returns
+        -------
+        xarray.DataArray
+            NaN where a refit failed. Its coordinates hold, by sex: `base`, the value on today's
+            data; `percentile`, the 99.5th; `percentile_error`, the Monte Carlo standard error of
+            that; `capital`, the percentile over the mean, less 1; and `failed`, a count.
+
+        Examples
+        --------
+        >>> males, quietly = data.sel(sex=["male"]), {"workers": 1, "progress": False}
+        >>> classical = bgam.fit(males, model="lee-carter", draws=100, **quietly)
+        >>> risk = classical.one_year_risk(65, interest=0.03, simulations=20, **quietly)
+        >>> risk.dims, risk["failed"].item()
+        (('draw', 'sex'), 0)
+        """
+        if self._layer.members:
+            raise ValueError(
+                "One-year risk takes the fit of one population without a reference, as departures "
+                "are not fitted again. For the risk in the trend that they share, use "
+                "fit.common.one_year_risk(...)."
+            )
+        annuity = {"age": age, "interest": interest, "year": year, **terms}
+        running = {"executor": executor, "workers": workers, "checkpoint": checkpoint}
+        running["progress"] = progress
+        return one_year_risk(self._stack, self.caveats, annuity, target, simulations, seed, running)
 
     def components(
         self,

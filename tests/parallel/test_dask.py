@@ -70,6 +70,15 @@ def test_a_fit_that_loses_a_busy_worker_equals_a_local_one(client, tmp_path):
         assert_same_fit(run.result(PATIENCE), small_fit(workers=1))
 
 
+def test_one_year_risk_on_a_cluster_equals_a_local_one(client):
+    data = bgam.example_data().sel(age=slice(60, 89))
+    fit = bgam.fit(data, model="lee-carter", draws=40, workers=1, progress=False)
+    options = {"interest": 0.03, "simulations": 60, "progress": False}
+    xr.testing.assert_identical(
+        fit.one_year_risk(executor=client, **options), fit.one_year_risk(workers=1, **options)
+    )
+
+
 def test_the_command_line_takes_a_schedulers_address(client, tmp_path):
     data = bgam.example_data().sel(sex=["male"], age=slice(75, 99), year=slice(2000, 2019))
     data.to_dataframe()[["deaths", "exposure"]].to_csv(tmp_path / "counts.csv")

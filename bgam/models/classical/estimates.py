@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bgam.core.arrays import Floats, Ints
+from bgam.core.arrays import Bools, Floats, Ints
 from bgam.errors import DataError
 from bgam.models.classical.poisson import Estimate, UsedCells
 from bgam.models.classical.series import interpolate, random_walk
@@ -37,23 +37,38 @@ def fit_lee_carter(cells: UsedCells, effect_sd: float | None = None) -> Estimate
 
 def maximum_likelihood(terms: Terms, cells: UsedCells) -> Fitted:
     """The model's estimate, from the cells of those cohorts that are seen often enough."""
-    if terms.cohort:
-        cells = _without_corners(cells)
-    if NO_PENALTY in terms.penalty_sds.values():
-        _require_deaths_throughout(terms, cells)
+    cells = _fittable(terms, cells)
     if not terms.has_cohort_trend:
         return fit_terms(terms, cells)
     fits = [fit_terms(terms, cells, cohort_trend) for cohort_trend in _STARTING_TRENDS]
-    fitted = min(fits, key=lambda fitted: fitted.estimate.deviance)
-    # Along the ridge the errors are far from normal, and the rates hardly change. So the draws
-    # keep the estimated trend.
-    estimate = fitted.estimate.given(fitted.cohort_trend_weights)
-    converged = estimate.converged and abs(fitted.cohort_trend) < _STEEPEST_TREND
-    return replace(fitted, estimate=replace(estimate, converged=converged))
+    return _flagged_if_steep(min(fits, key=lambda fitted: fitted.estimate.deviance))
+
+
+def refitted(start: Fitted, cells: UsedCells) -> Fitted:
+    """As `maximum_likelihood`, from the estimate for other deaths in the same cells."""
+    return _flagged_if_steep(start.refitted(_fittable(start.terms, cells)))
+
+
+def drawn_estimates(
+    fitted: Fitted, draws: int, rng: np.random.Generator, antithetic: bool
+) -> Floats:
+    """By (draw, parameter)."""
+    estimate = fitted.estimate
+    if fitted.terms.has_cohort_trend:
+        # Along the ridge the errors are far from normal, and the rates hardly change. So the draws
+        # keep the estimated trend.
+        estimate = estimate.given(fitted.cohort_trend_weights)
+    return estimate.draw(draws, rng, antithetic=antithetic)
+
+
+def outside_corners(birth_years: Ints) -> Bools:
+    """For each cell, whether its cohort is seen often enough to be fitted."""
+    _, cohort, sizes = np.unique(birth_years, return_inverse=True, return_counts=True)
+    return sizes[cohort] >= _MIN_COHORT_CELLS
 
 
 def path_parameters(
-    terms: Terms, fitted: Fitted, drawn: Floats, grid: Grid, rng: np.random.Generator
+    terms: Terms, fitted: Fitted, drawn: Floats, grid: Grid, rng: np.random.Generator | None
 ) -> dict[str, Floats]:
     """The parameters of `ClassicalPaths` by (draw, ...), from `drawn` values of the estimate."""
     cells, draws = fitted.cells, len(drawn)
@@ -97,7 +112,7 @@ def _with_time_as_index(
 
 
 def jump_off(
-    parameters: dict[str, Floats], cells: UsedCells, grid: Grid, rng: np.random.Generator
+    parameters: dict[str, Floats], cells: UsedCells, grid: Grid, rng: np.random.Generator | None
 ) -> Floats:
     """By (draw, age), the log of observed over Lee–Carter's fitted deaths in the last years."""
     last = cells.column >= len(cells.years) - _JUMP_OFF_YEARS
@@ -106,18 +121,33 @@ def jump_off(
     rates = np.exp(parameters["age_level"][:, row] + parameters["age_loading"][:, row, 0] * index)
     by_age = np.eye(len(grid.ages))[row]
     # One death added to each side keeps an age with few of them near its fitted rate.
-    observed = rng.standard_gamma(cells.deaths[last] @ by_age + 1, (len(rates), len(grid.ages)))
+    observed = cells.deaths[last] @ by_age + 1
+    if rng is not None:
+        observed = rng.standard_gamma(observed, (len(rates), len(grid.ages)))
     return np.log(observed / ((rates * cells.exposure[last]) @ by_age + 1)) * by_age.any(axis=0)
 
 
+def _fittable(terms: Terms, cells: UsedCells) -> UsedCells:
+    if terms.cohort:
+        cells = _without_corners(cells)
+    if NO_PENALTY in terms.penalty_sds.values():
+        _require_deaths_throughout(terms, cells)
+    return cells
+
+
+def _flagged_if_steep(fitted: Fitted) -> Fitted:
+    if fitted.terms.has_cohort_trend and not abs(fitted.cohort_trend) < _STEEPEST_TREND:
+        return replace(fitted, estimate=replace(fitted.estimate, converged=False))
+    return fitted
+
+
 def _without_corners(cells: UsedCells) -> UsedCells:
-    _, cohort, sizes = np.unique(cells.birth_years, return_inverse=True, return_counts=True)
-    if (count := np.sum(sizes >= _MIN_COHORT_CELLS)) < _MIN_COHORTS:
+    kept = outside_corners(cells.birth_years)
+    if (count := len(np.unique(cells.birth_years[kept]))) < _MIN_COHORTS:
         raise DataError(
             f"A model with a cohort effect needs {_MIN_COHORTS} cohorts with {_MIN_COHORT_CELLS} "
             f"cells each, and these data have {count}. Give it more ages or years."
         )
-    kept = sizes[cohort] >= _MIN_COHORT_CELLS
     age, year = cells.ages[cells.row], cells.years[cells.column]
     return UsedCells.of(age[kept], year[kept], cells.deaths[kept], cells.exposure[kept])
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from bgam.core.arrays import Bools, Floats
 from bgam.core.assumptions import Assumption, Source
 from bgam.core.caveats import Caveat, Kind
 from bgam.core.cells import Cells
@@ -16,8 +17,8 @@ from bgam.models.classical import estimates
 from bgam.models.classical.paths import ClassicalPaths
 from bgam.models.classical.poisson import UsedCells
 from bgam.models.classical.series import COHORT_SERIES_IN_WORDS, from_middles
-from bgam.models.classical.terms import Terms
-from bgam.models.interface import Job, Member, Model
+from bgam.models.classical.terms import Fitted, Terms
+from bgam.models.interface import Job, Member, Model, Refit
 from bgam.models.paths import Parameters
 from bgam.models.selection import Selection, usable_cells
 
@@ -36,7 +37,7 @@ _DIMENSIONS = {
 
 @dataclass(frozen=True, kw_only=True)
 class ClassicalModel(Model):
-    """A member of the age-period-cohort family. `youngest` is the first age that it describes.
+    """A member of the age-period-cohort family.
 
     With `from_observed` its forecast starts from the observed rates, and not the fitted ones.
     With `antithetic` the draws of its fitted rates are centred exactly on the estimate. A
@@ -44,7 +45,6 @@ class ClassicalModel(Model):
     """
 
     terms: Terms
-    youngest: int = 0
     from_observed: bool = False
     antithetic: bool = False
     widest_cohort_range: float = np.inf
@@ -79,6 +79,12 @@ class ClassicalModel(Model):
             )
         return chosen
 
+    def in_likelihood(self, cells: Cells) -> Bools:
+        kept, birth_years = cells.used, cells.years - cells.ages[:, None]
+        for used in kept if self.terms.cohort else ():
+            used[used.copy()] = estimates.outside_corners(birth_years[used])
+        return kept
+
     def check(self, cells: Cells) -> list[Caveat]:
         for sex, used, deaths in zip(cells.sexes, cells.used, cells.deaths, strict=True):
             ages, years = used.any(axis=1).sum(), used.any(axis=0).sum()
@@ -90,22 +96,10 @@ class ClassicalModel(Model):
         return []
 
     def sample(self, job: Job) -> xr.Dataset:
-        cells, (_, age, year) = job.cells, np.nonzero(job.cells.used)
-        counts = (cells.deaths[cells.used], cells.exposure[cells.used])
-        middles = (cells.ages + cells.ends - 1) // 2
-        used = UsedCells.of(middles[age], cells.years[year], *counts)
-        grid = estimates.Grid(np.arange(cells.ages[0], cells.ends[age.max()]), cells.years)
-        fitted, rng = estimates.maximum_likelihood(self.terms, used), job.random()
-        drawn = fitted.estimate.draw(job.draws, rng, antithetic=self.antithetic)
-        draws = estimates.path_parameters(self.terms, fitted, drawn, grid, rng)
-        if self.from_observed:
-            draws["jump_off"] = estimates.jump_off(draws, used, grid, rng)
-        if cells.grouped:
-            between = from_middles(cells.on_grid(cells.ages[np.unique(age)]), grid.ages)
-            for name in {"age_level", "age_loading", "jump_off"} & set(draws):
-                draws[name] = np.einsum(
-                    "am,dm...->da...", between, draws[name][:, used.ages - grid.ages[0]]
-                )
+        cells, grid = job.cells, _grid(job.cells)
+        fitted, rng = estimates.maximum_likelihood(self.terms, _used(cells)), job.random()
+        drawn = estimates.drawn_estimates(fitted, job.draws, rng, self.antithetic)
+        draws = self._path_parameters(cells, fitted, drawn, rng)
         variables = {
             name: (("chain", "draw", "sex", *_DIMENSIONS.get(name, ())), values[None, :, None])
             for name, values in draws.items()
@@ -127,6 +121,33 @@ class ClassicalModel(Model):
         return result.assign_coords(
             {dim: firsts.get(dim, 0) + np.arange(n) for dim, n in sizes.items()}
         )
+
+    def refitter(self, job: Job) -> Refit:
+        start = estimates.maximum_likelihood(self.terms, _used(job.cells))
+
+        def refit(cells: Cells) -> Parameters | None:
+            fitted = estimates.refitted(start, _used(cells))
+            if not fitted.estimate.converged:
+                return None
+            central = self._path_parameters(cells, fitted, fitted.estimate.best[None], None)
+            return {name: values[:, None] for name, values in central.items()}
+
+        return refit
+
+    def _path_parameters(
+        self, cells: Cells, fitted: Fitted, drawn: Floats, rng: np.random.Generator | None
+    ) -> dict[str, Floats]:
+        """By (draw, ...), at single ages."""
+        grid = _grid(cells)
+        draws = estimates.path_parameters(self.terms, fitted, drawn, grid, rng)
+        if self.from_observed:
+            draws["jump_off"] = estimates.jump_off(draws, fitted.cells, grid, rng)
+        if cells.grouped:
+            groups = cells.on_grid(cells.ages[cells.used.any(axis=(0, 2))])
+            between, middles = from_middles(groups, grid.ages), fitted.cells.ages - grid.ages[0]
+            for name in {"age_level", "age_loading", "jump_off"} & set(draws):
+                draws[name] = np.einsum("am,dm...->da...", between, draws[name][:, middles])
+        return draws
 
     def paths(
         self, candidate: Candidate, parameters: Parameters, seed: tuple[int, ...]
@@ -162,3 +183,16 @@ class ClassicalModel(Model):
             f"between {self.youngest} and {OLDEST_FITTED_AGE}. {found} Give it more data, or "
             "leave the model out."
         )
+
+
+def _used(cells: Cells) -> UsedCells:
+    """One sex's, each group at its middle age."""
+    _, age, year = np.nonzero(cells.used)
+    middles = (cells.ages + cells.ends - 1) // 2
+    counts = cells.deaths[cells.used], cells.exposure[cells.used]
+    return UsedCells.of(middles[age], cells.years[year], *counts)
+
+
+def _grid(cells: Cells) -> estimates.Grid:
+    end = cells.ends[cells.used.any(axis=(0, 2))][-1]
+    return estimates.Grid(np.arange(cells.ages[0], end), cells.years)

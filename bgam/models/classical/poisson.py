@@ -11,6 +11,9 @@ from scipy.special import kl_div
 from bgam.core.arrays import Floats, Ints
 from bgam.core.newton import climb
 
+_TOLERANCE = 1e-7
+_MOST_WARM_STEPS = 20
+
 # Given the parameters: each cell's log m, and its derivatives in the cell's own parameters.
 Predictor = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -91,7 +94,9 @@ def estimate(problem: Problem, most_steps: int) -> Estimate:
     free = linalg.null_space(constraints) if constraints.size else np.eye(size)
 
     def expansion(parameters: Floats) -> tuple[Floats, Floats]:
-        gradient, information = _score_and_information(problem, parameters)
+        log_rates, slopes = problem.predictor(parameters)
+        information = _information(problem, log_rates, slopes)
+        gradient = _score(problem, parameters, log_rates, slopes)
         return gradient, linalg.cholesky(free.T @ information @ free)
 
     def newton_step(parameters: Floats) -> tuple[Floats, float]:
@@ -99,25 +104,54 @@ def estimate(problem: Problem, most_steps: int) -> Estimate:
         step = free @ linalg.cho_solve((upper, False), free.T @ gradient)
         return step, float(gradient @ step)
 
+    gain = partial(_gain, problem)
     best, converged = climb(
-        problem.start, newton_step, partial(_gain, problem), tolerance=1e-7, most_steps=most_steps
+        problem.start, newton_step, gain, tolerance=_TOLERANCE, most_steps=most_steps
     )
     root = linalg.solve_triangular(expansion(best)[1], free.T, trans="T").T
-    expected = problem.cells.exposure * np.exp(problem.predictor(best)[0])
-    return Estimate(best, root, converged, 2 * float(kl_div(problem.cells.deaths, expected).sum()))
+    return Estimate(best, root, converged, _deviance(problem, best))
 
 
-def _score_and_information(problem: Problem, parameters: Floats) -> tuple[Floats, Floats]:
-    log_rates, slopes = problem.predictor(parameters)
-    expected = problem.cells.exposure * np.exp(log_rates)
-    rows = np.repeat(np.arange(len(expected)), problem.places.shape[1])
-    jacobian = sparse.csr_array(
-        (slopes.ravel(), (rows, problem.places.ravel())), shape=(len(expected), len(parameters))
+def estimate_near(problem: Problem, near: Estimate, most_steps: int) -> Estimate:
+    """From the estimate for other deaths in the same cells: a warm start.
+
+    Its covariance serves for the first steps, which then cost little. If they reach the maximum,
+    the result keeps that covariance.
+    """
+
+    def step_from(parameters: Floats) -> tuple[Floats, float]:
+        gradient = _score(problem, parameters, *problem.predictor(parameters)) @ near.root
+        return near.root @ gradient, float(gradient @ gradient)
+
+    gain = partial(_gain, problem)
+    best, converged = climb(
+        near.best, step_from, gain, tolerance=_TOLERANCE, most_steps=_MOST_WARM_STEPS
     )
-    precision = problem.penalty_sd**-2
-    penalty_gradient = precision * (parameters - problem.centre)
-    information = (jacobian.T @ (jacobian * expected[:, None])).toarray() + np.diag(precision)
-    return jacobian.T @ (problem.cells.deaths - expected) - penalty_gradient, information
+    if converged:
+        return Estimate(best, near.root, converged, _deviance(problem, best))
+    return estimate(replace(problem, start=best), most_steps)
+
+
+def _deviance(problem: Problem, parameters: Floats) -> float:
+    expected = problem.cells.exposure * np.exp(problem.predictor(parameters)[0])
+    return 2 * float(kl_div(problem.cells.deaths, expected).sum())
+
+
+def _score(problem: Problem, parameters: Floats, log_rates: Floats, slopes: Floats) -> Floats:
+    residuals = problem.cells.deaths - problem.cells.exposure * np.exp(log_rates)
+    by_cell = slopes * residuals[:, None]
+    of_cells = np.bincount(problem.places.ravel(), by_cell.ravel(), len(parameters))
+    return of_cells - (parameters - problem.centre) / problem.penalty_sd**2
+
+
+def _information(problem: Problem, log_rates: Floats, slopes: Floats) -> Floats:
+    expected = problem.cells.exposure * np.exp(log_rates)
+    row_starts = np.arange(0, slopes.size + 1, slopes.shape[1])
+    weighted = sparse.csr_array(
+        ((slopes * np.sqrt(expected)[:, None]).ravel(), problem.places.ravel(), row_starts),
+        shape=(len(expected), len(problem.start)),
+    )
+    return (weighted.T @ weighted).toarray() + np.diag(problem.penalty_sd**-2)
 
 
 def _gain(problem: Problem, parameters: Floats, step: Floats) -> float:

@@ -8,7 +8,7 @@ with Poisson deaths, at age x in year t.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 from scipy.special import expit
 
 from bgam.core.arrays import Floats, Ints
-from bgam.models.classical.poisson import Estimate, Problem, UsedCells, estimate
+from bgam.models.classical.poisson import Estimate, Problem, UsedCells, estimate, estimate_near
 
 # Standard deviations of the penalty. The data outweigh it wherever there are a few deaths.
 _LEVEL_SD, _EFFECT_SD = 5.0, 2.0
@@ -28,7 +28,8 @@ _MOST_STEPS, _MOST_STEPS_ON_RIDGE = 500, 150
 # A known bᵢ(x), from x − x̄ and from the variance of the fitted ages.
 Loading = Callable[[Floats, float], Floats]
 # A time series for g: from its estimate, that many draws of the parameters that carry it on.
-CohortSeries = Callable[[Floats, int, np.random.Generator], dict[str, Floats]]
+# Without random numbers it gives one draw, their central estimate.
+CohortSeries = Callable[[Floats, int, np.random.Generator | None], dict[str, Floats]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +59,10 @@ class Terms:
         """Whether g may have a linear trend."""
         return self.cohort is not None and self.cohort_constraints < 2
 
+    @property
+    def most_steps(self) -> int:
+        return _MOST_STEPS_ON_RIDGE if self.has_cohort_trend else _MOST_STEPS
+
     def known_loadings(self, ages: Ints, fitted_ages: Ints) -> Floats:
         """By (age, index)."""
         centred, variance = ages - fitted_ages.mean(), float(fitted_ages.var())
@@ -83,12 +88,22 @@ class _Effect(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """An estimate from `cells`. `letters` has the effect of each parameter: a, s, b, k or g."""
+    """An estimate for `problem`. `letters` has the effect of each parameter: a, s, b, k or g."""
 
     terms: Terms
-    cells: UsedCells
+    problem: Problem
     estimate: Estimate
     letters: np.ndarray
+
+    @property
+    def cells(self) -> UsedCells:
+        return self.problem.cells
+
+    def refitted(self, cells: UsedCells) -> "Fitted":
+        """To other deaths in the same cells, from this estimate."""
+        problem = replace(self.problem, cells=cells)
+        found = estimate_near(problem, self.estimate, self.terms.most_steps)
+        return replace(self, problem=problem, estimate=found)
 
     @property
     def cohort_trend_weights(self) -> Floats:
@@ -141,9 +156,8 @@ def fit_terms(terms: Terms, cells: UsedCells, cohort_trend: float = 0.0) -> Fitt
     usual_sds = [_LEVEL_SD] + [_EFFECT_SD] * (len(effects) - 1)
     penalty_sd = np.repeat(list(map(terms.penalty_sds.get, letters, usual_sds)), sizes)
     constraints = block_diag(*(effect.constraints for effect in effects))
-    most_steps = _MOST_STEPS_ON_RIDGE if terms.has_cohort_trend else _MOST_STEPS
     problem = Problem(cells, predictor, places, start, centre, penalty_sd, constraints)
-    return Fitted(terms, cells, estimate(problem, most_steps), np.repeat(letters, sizes))
+    return Fitted(terms, problem, estimate(problem, terms.most_steps), np.repeat(letters, sizes))
 
 
 def _effects(terms: Terms, cells: UsedCells, cohort_trend: float) -> list[_Effect]:

@@ -1,0 +1,1 @@
+"""One-year risk: simulate next year's deaths, fit again, and value again."""
