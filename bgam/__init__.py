@@ -12,7 +12,7 @@ from bgam.version import __version__
 
 if TYPE_CHECKING:
     from bgam import plot
-    from bgam.evaluate import backtest, score, score_projection
+    from bgam.evaluate import backtest, compare_models, score, score_projection
     from bgam.fitting import Fit, fit
     from bgam.forecasting.exports.projection import write_projection
     from bgam.forecasting.forecast import Forecast
@@ -37,6 +37,7 @@ _HOMES = {
     "Table": "reading",
     "Target": "forecasting.scenarios.target",
     "backtest": "evaluate",
+    "compare_models": "evaluate",
     "decompose": "forecasting.quantities.decomposition",
     "example_data": "reading",
     "fit": "fitting",
@@ -65,6 +66,7 @@ __all__ = [
     "Target",
     "__version__",
     "backtest",
+    "compare_models",
     "decompose",
     "example_data",
     "fit",

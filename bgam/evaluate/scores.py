@@ -133,7 +133,7 @@ def caveats(table: pd.DataFrame) -> list[str]:
         sentences.append(f"Approximate preview, not sampled: {names}.")
     if not table["converged"].all():
         sentences.append(_unconverged(table))
-    told = table[_has_caveats(table)].drop_duplicates(_FIT[:-1])
+    told = table[has_caveats(table)].drop_duplicates(_FIT[:-1])
     shown = told.head(_MOST_NAMED).itertuples()
     sentences += [f"{f.model} for {f.population} to {f.origin}: {f.caveats}" for f in shown]
     if len(told) > _MOST_NAMED:
@@ -141,7 +141,7 @@ def caveats(table: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _has_caveats(rows: pd.DataFrame) -> pd.Series:
+def has_caveats(rows: pd.DataFrame) -> pd.Series:
     """A CSV file gives NaN for none, and a table of bgam 0.1 has no such column."""
     texts = rows.get("caveats", pd.Series("", rows.index))
     return texts.notna() & texts.ne("")
@@ -200,7 +200,7 @@ def _note(fits: pd.DataFrame) -> str:
     fits = fits.drop_duplicates(_FIT)
     parts = {
         f"{(~fits['converged']).sum()} of {len(fits)} not converged": not fits["converged"].all(),
-        f"{_has_caveats(fits).sum()} of {len(fits)} with caveats": _has_caveats(fits).any(),
+        f"{has_caveats(fits).sum()} of {len(fits)} with caveats": has_caveats(fits).any(),
         "approximate preview": fits["preview"].any(),
         "simulated data": fits["simulated"].any(),
     }

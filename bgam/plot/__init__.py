@@ -2,6 +2,7 @@
 
 from bgam.plot.backtests import calibration, score_by_horizon
 from bgam.plot.bars import contributions, excess_deaths
+from bgam.plot.comparison import model_comparison
 from bgam.plot.fans import fan
 from bgam.plot.graduation import graduated_rates, threshold_probabilities
 from bgam.plot.lexis import improvements, residuals
@@ -24,6 +25,7 @@ __all__ = [
     "held_back",
     "improvements",
     "looic",
+    "model_comparison",
     "observed_rates",
     "predictive_check",
     "ranked",

@@ -17,6 +17,7 @@ _CHARTS = {
 # And of tables and Datasets, by a column or variable that only they have.
 _CHARTS_BY_CONTENT = {
     "pit": ("a backtest", "bgam.plot.calibration or score_by_horizon"),
+    "fitted_cells": ("models side by side", "bgam.plot.model_comparison"),
     "crude": ("actual over expected", "bgam.plot.actual_over_expected"),
     "deaths": ("data", "bgam.plot.observed_rates or improvements"),
     "lx": ("a life table", 'bgam.plot.fan on one column of a forecast\'s, such as table["qx"]'),
