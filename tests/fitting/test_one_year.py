@@ -137,15 +137,15 @@ def test_a_stacks_refits_follow_fits_from_scratch(shared_data, preview, model, a
 
 
 def test_refits_keep_the_users_priors_and_knots(males, preview, tmp_path):
-    """With no room for period effects, one year cannot move the paper's straight lines far."""
-    options = {"transition_ages": [85], "draws": 100, "knot_spacing": 6}
-    preview(males, priors=bgam.Priors(period_innovation_sd=1e-4), **options).save(tmp_path / "f.nc")
-    tight, usual = bgam.load(tmp_path / "f.nc"), preview(males, **options)
-    stack = layer_of(tight).stack
-    (member,) = stack.members
-    job = NextYear.simulated(stack, 2, 1).job(member)
-    assert job.candidate == replace(member.candidate, last_year=2020)
-    assert risk_of(tight).std() < 0.5 * risk_of(usual).std()
+    chosen = {"knot_spacing": 6, "priors": bgam.Priors(cohort_innovation_sd=1e-3)}
+    preview(males, transition_ages=[85], draws=40, **chosen).save(tmp_path / "fit.nc")
+    fit = bgam.load(tmp_path / "fit.nc")
+    value, longer = risk_of(fit, 2, year=2021)[0], next(with_next_years(fit, 2))
+    same, usual = (
+        risk_of(preview(longer, transition_ages=[85], draws=40, **options), 2)["base"].item()
+        for options in (chosen, {})
+    )
+    assert abs(value - same) < 0.1 * abs(usual - same)
 
 
 def test_several_models_are_averaged_by_weight(males):
