@@ -10,6 +10,7 @@ import json
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -86,6 +87,7 @@ def read(path: PathLike) -> Stored:
             raise _damaged(path, "it is cut short or unreadable") from error
 
 
+@cache
 def library_versions() -> dict[str, str]:
     """The versions of bgam, Python and the libraries that its numbers depend on."""
     versions = {"bgam": __version__, "python": platform.python_version()}

@@ -3,6 +3,7 @@ import os
 import tempfile
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -18,6 +19,23 @@ def test_a_result_is_found_by_its_own_key_alone(tmp_path):
     Checkpoints(tmp_path).save("key", "model", RESULT)
     xr.testing.assert_identical(Checkpoints(tmp_path).load("key", "model"), RESULT)
     assert Checkpoints(tmp_path).load("other key", "model") is None
+
+
+def test_a_result_keeps_its_types_labels_and_attributes(tmp_path):
+    result = xr.Dataset(
+        {
+            "level": (("draw", "sex"), np.array([[0.5, np.nan], [np.inf, 2]], np.float32).T),
+            "failed": ("draw", [True, False], {"note": "ø"}),
+            "none": ("cell", np.empty(0)),
+            "count": 3,
+        },
+        {"sex": ["female", "male"], "region": ("draw", ["Skåne", "Örebro län"])},
+        {"max_rhat": np.inf, "draws": np.int64(2), "sampler": "NUTS"},
+    )
+    Checkpoints(tmp_path).save("key", "model", result)
+    loaded = Checkpoints(tmp_path).load("key", "model")
+    xr.testing.assert_identical(loaded, result)
+    assert loaded.dtypes == result.dtypes and list(loaded) == list(result)
 
 
 @pytest.mark.parametrize("fault", ["cut", "flipped", "renamed", "a saved fit"])
