@@ -19,6 +19,7 @@ from bgam.models.interface import Job
 from bgam.models.priors import Priors
 from bgam.models.worker import fit_candidate
 from bgam.parallel.fingerprint import fingerprint
+from bgam.parallel.pool import KeptPool
 from bgam.parallel.tasks import Task, choose_place, run_all
 from bgam.storage.atomic import PathLike
 
@@ -163,21 +164,23 @@ def fit(
     names = {key: f"{key}: " if several else "" for key in populations}
     plans = {key: _plans(one, reference, settings, names[key]) for key, one in populations.items()}
     results: dict[Job, xr.Dataset] = {}
-    while tasks := [task for key in plans for task in _next_tasks(plans[key], results, names[key])]:
-        jobs = [task.payload for task in tasks]
-        if executor is None:
-            for one in dict.fromkeys(job.model for job in jobs if not job.preview):
-                one.prepare(engine)
-        finished = run_all(
-            fit_candidate,
-            tasks,
-            executor=executor,
-            workers=workers,
-            checkpoint=checkpoint,
-            progress=progress,
-            description="Previewing models" if jobs[-1].preview else "Fitting models",
-        )
-        results.update(zip(jobs, finished, strict=True))
+    with KeptPool() as pool:
+        while tasks := [t for key in plans for t in _next_tasks(plans[key], results, names[key])]:
+            jobs = [task.payload for task in tasks]
+            if executor is None:
+                for one in dict.fromkeys(job.model for job in jobs if not job.preview):
+                    one.prepare(engine)
+            finished = run_all(
+                fit_candidate,
+                tasks,
+                executor=executor,
+                workers=workers,
+                checkpoint=checkpoint,
+                progress=progress,
+                description="Previewing models" if jobs[-1].preview else "Fitting models",
+                pool=pool,
+            )
+            results.update(zip(jobs, finished, strict=True))
     with one_blas_thread():
         fits = {key: _assembled(plans[key], results, reference, names[key]) for key in plans}
     return fits if several else fits[None]

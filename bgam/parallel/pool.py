@@ -45,6 +45,23 @@ def local_pool(workers: int) -> Iterator[Executor]:
             _wait_for_feeders(earlier)
 
 
+class KeptPool(ExitStack):
+    """A `local_pool` that starts when it is needed, and serves until the block is left.
+
+    Workers take seconds to start, so work that comes in rounds keeps them from one to the next.
+    """
+
+    _pool: Executor
+    _workers = 0
+
+    def of(self, workers: int) -> Executor:
+        """A pool with at least so many workers."""
+        if workers > self._workers:
+            self.close()
+            self._pool, self._workers = self.enter_context(local_pool(workers)), workers
+        return self._pool
+
+
 def _wait_for_feeders(earlier: set[threading.Thread]) -> None:
     """loky does not wait for the thread that feeds its workers, which frees their semaphores.
 

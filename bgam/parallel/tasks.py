@@ -11,6 +11,7 @@ from concurrent.futures import (
     Future,
     wait,
 )
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +23,7 @@ from bgam.core.threads import limit_worker, one_blas_thread
 from bgam.errors import DataError
 from bgam.parallel.checkpoints import Checkpoints
 from bgam.parallel.fingerprint import model_code
-from bgam.parallel.pool import available_workers, local_pool
+from bgam.parallel.pool import KeptPool, available_workers
 from bgam.storage.atomic import PathLike
 
 Work = Callable[[Any], xr.Dataset]
@@ -46,6 +47,7 @@ def run_all(
     checkpoint: PathLike | None = None,
     progress: bool = True,
     description: str = "",
+    pool: KeptPool | None = None,
 ) -> list[xr.Dataset]:
     """Call `work(task.payload)` for every task, and return the results in the tasks' order.
 
@@ -60,6 +62,8 @@ def run_all(
         but this one.
     checkpoint
         A folder in which this process keeps each result as it arrives, and looks for it first.
+    pool
+        Where local workers are kept for a later call. Without it they end with this one.
 
     Raises
     ------
@@ -73,10 +77,11 @@ def run_all(
         if executor is not None:
             _run_on(executor, run, model_code(), cancel=True)
         elif workers > 1:
-            with local_pool(workers) as pool:
+            with KeptPool() if pool is None else nullcontext(pool) as kept:
                 # New workers load bgam afresh, and an upgrade must not go under the old keys.
                 # They are killed, not cancelled: loky cannot fail a future that was cancelled.
-                _run_on(pool, run, model_code() if run.checkpoints else None, cancel=False)
+                code = model_code() if run.checkpoints else None
+                _run_on(kept.of(workers), run, code, cancel=False)
         else:
             _run_here(run)
     return [run.results[index] for index in range(len(tasks))]

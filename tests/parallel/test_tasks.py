@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from bgam.errors import DataError
 from bgam.parallel import tasks as running
+from bgam.parallel.pool import KeptPool
 from bgam.parallel.tasks import run_all
 from tests.parallel.processes import PATIENCE, gone, script, wait_until
 from tests.parallel.toy_work import multiply, tasks
@@ -31,6 +32,17 @@ def test_results_are_the_same_and_in_order_wherever_they_run():
             assert result["product"].values.flags.c_contiguous
     assert {result.process for result in runs[0]} == {os.getpid()}
     assert all(gone(result.process) for result in runs[1])
+
+
+def test_kept_workers_serve_a_later_round_and_then_end():
+    with KeptPool() as pool:
+        rounds = [
+            run_all(multiply, tasks(range(4)), workers=2, progress=False, pool=pool) for _ in "ab"
+        ]
+        first = {result.process for result in rounds[0]}
+        assert not any(gone(process) for process in first)
+    processes = first | {result.process for result in rounds[1]}
+    assert len(processes) <= 2 and all(gone(process) for process in processes)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
