@@ -25,9 +25,8 @@ class Shortlist:
 
     @classmethod
     def of(cls, jobs: list[Job]) -> "Shortlist":
-        return cls(
-            jobs, [replace(j, preview=True, draws=min(j.draws, PREVIEW_DRAWS)) for j in jobs]
-        )
+        draws = min(jobs[0].draws, PREVIEW_DRAWS)
+        return cls(jobs, [replace(j, preview=True, draws=draws, scores_only=True) for j in jobs])
 
     def next_jobs(self, results: Mapping[Job, xr.Dataset]) -> list[Job]:
         if waiting := [job for job in self.previews if job not in results]:
@@ -44,11 +43,7 @@ class Shortlist:
     def members(self, results: Mapping[Job, xr.Dataset]) -> list[Member]:
         """Those that were only previewed keep their scores, and no draws."""
         return [
-            Member(
-                job.model,
-                job.candidate,
-                results[job] if job in results else results[preview].drop_dims("draw"),
-            )
+            Member(job.model, job.candidate, results[job if job in results else preview])
             for job, preview in zip(self.exact, self.previews, strict=True)
         ]
 

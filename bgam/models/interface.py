@@ -136,6 +136,7 @@ class Job(Generic[Which]):
 
     Departures also need the cells that the `common` model is fitted to. If that is a reference,
     they need its `common_rates` too, by (sex, age group, year) of their own cells.
+    A preview for `scores_only` weighs a candidate, and its draws are not kept.
     """
 
     model: Which
@@ -148,6 +149,7 @@ class Job(Generic[Which]):
     sampler: str = "auto"
     common: Cells | None = None
     common_rates: Floats | None = None
+    scores_only: bool = False
 
     def random(self) -> np.random.Generator:
         """Random numbers that do not depend on what else is fitted, or where."""

@@ -12,4 +12,6 @@ def fit_candidate(job: Job) -> xr.Dataset:
     started = time.perf_counter()
     draws = job.model.sample(job)
     scored = draws.assign(job.model.scores(job, draws))
+    if job.scores_only:
+        scored = scored.drop_dims("draw")
     return scored.assign_attrs(seconds=time.perf_counter() - started)

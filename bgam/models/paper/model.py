@@ -101,7 +101,7 @@ class PaperModel(Model):
 
     def sample(self, job: Job) -> xr.Dataset:
         design, sexes = self.design(job.candidate), job.cells.sexes
-        transport = approximate(design, job.cells, polish=not job.preview)
+        transport = approximate(design, job.cells, polish=not job.preview, careful=job.scores_only)
         if job.preview:
             draws = attempts.preview(transport, job.draws, job.random())
             return self._labelled(design, sexes, draws)

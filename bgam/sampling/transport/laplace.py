@@ -40,13 +40,15 @@ class _CurveLikelihood:
     schur: Floats
 
 
-def approximate(design: Structure, cells: Cells, polish: bool = False) -> Transport:
+def approximate(
+    design: Structure, cells: Cells, polish: bool = False, careful: bool = False
+) -> Transport:
     """The transport for this model and data. It uses no seed.
 
     A sampler needs `polish`, and a preview does not: a settled mode, warps that are smooth and fit
-    further into the tails, and the funnels.
+    further into the tails, and the funnels. `careful` asks for the settled mode alone.
     """
-    return around(Mode(design, cells, careful=polish), design, polish)
+    return around(Mode(design, cells, careful=polish or careful), design, polish)
 
 
 def around(mode: Mode, design: Structure, polish: bool = False) -> Transport:

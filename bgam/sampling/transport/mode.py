@@ -61,8 +61,8 @@ class NewtonStep:
 class Mode:
     """Finds the centre when made. It need not be exact: the sampler corrects for it.
 
-    A `careful` search damps the moves of the sds, so that it settles. Previews go without, which
-    keeps the numbers that a seed gives the same from one release to the next.
+    A `careful` search damps the moves of the sds, so that it settles. A preview that the user
+    sees goes without, so that a seed gives the same numbers from one release to the next.
     """
 
     def __init__(self, design: Structure, cells: Cells, careful: bool) -> None:
