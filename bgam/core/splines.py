@@ -1,5 +1,7 @@
 """Cubic B-spline bases and the penalties on their coefficients."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
@@ -20,7 +22,12 @@ def regular_knots(first: float, last: float, spacing: float = 4) -> Floats:
 
 def bspline_basis(x: Floats | Ints, knots: Floats) -> Floats:
     """The cubic B-splines on `knots` at `x`: a row a value, a column a coefficient."""
-    return BSpline.design_matrix(np.asarray(x, dtype=float), knots, DEGREE).toarray()
+    return _basis(tuple(np.asarray(x, dtype=float).tolist()), tuple(knots.tolist())).copy()
+
+
+@lru_cache(maxsize=128)  # a forecast asks for the same few with each block of its draws
+def _basis(x: tuple[float, ...], knots: tuple[float, ...]) -> Floats:
+    return BSpline.design_matrix(np.array(x), np.array(knots), DEGREE).toarray()
 
 
 def difference_penalty(size: int, order: int = 1) -> Floats:

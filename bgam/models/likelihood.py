@@ -12,6 +12,8 @@ from bgam.models.paths import ModelPaths
 from bgam.sampling.psis import psis_loo
 
 _RATES_AT_ONCE = 1_000_000
+# Few enough to stay in the processor's cache.
+_DENSITIES_AT_ONCE = 100_000
 
 
 def leave_one_out(paths: ModelPaths, cells: Cells) -> dict[str, tuple[str, Floats]]:
@@ -25,7 +27,7 @@ def leave_one_out(paths: ModelPaths, cells: Cells) -> dict[str, tuple[str, Float
 
 
 def cell_log_likelihood(paths: ModelPaths, cells: Cells) -> Iterator[tuple[int, Floats]]:
-    """For each age group and sex with used cells: the sex's place, and log p by (cell, draw)."""
+    """For runs of the used cells of one sex: the sex's place, and log p by (cell, draw)."""
     densities = [log_likelihood(draws) for draws in paths.log_dispersion.T]
     for sex, deaths, log_mean in cell_log_means(paths, cells):
         yield sex, densities[sex](np.round(deaths), log_mean)
@@ -44,7 +46,12 @@ def cell_log_means(paths: ModelPaths, cells: Cells) -> Iterator[tuple[int, Float
         log_rates = paths.log_rates(some.single_ages, cells.years, slice(None))
         if len(some.single_ages) > len(rows):
             log_rates = np.log(cell_rates(some, np.exp(log_rates), some.single_ages))
-        for at in np.ndindex(log_rates.shape[1:3]):
-            if (used := some.exposure[at] > 0).any():
-                log_mean = log_rates[:, *at].T[used] + np.log(some.exposure[at][used, None])
-                yield at[0], some.deaths[at][used], log_mean
+        draws = len(log_rates)
+        size = max(_DENSITIES_AT_ONCE // draws, 1)
+        for sex, exposure in enumerate(some.exposure):
+            by_cell, used = log_rates[:, sex].reshape(draws, -1).T, np.flatnonzero(exposure > 0)
+            for start in range(0, len(used), size):
+                run = used[start : start + size]
+                log_mean = by_cell[run]
+                log_mean += np.log(exposure.ravel()[run, None])
+                yield sex, some.deaths[sex].ravel()[run], log_mean

@@ -24,7 +24,8 @@ class FittedPaths(PaperPaths):
         """The model's extra term, in fitted `years`."""
         by_age, by_year = self.candidate.walk_bases(ages, years)
         steps = self.parameters["age_walk_steps"][draws]
-        return by_age @ steps.reshape(*steps.shape[:-1], by_age.shape[1], -1) @ by_year.T
+        steps = steps.reshape(*steps.shape[:-1], by_age.shape[1], -1)
+        return np.tensordot(by_age @ steps, by_year.T, 1)
 
     def mean_yearly_change(self, ages: Ints) -> Floats:
         ends = self.candidate.years[[0, -1]]

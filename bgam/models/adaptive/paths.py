@@ -5,6 +5,7 @@ docs/models/adaptive.md gives the equations.
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
@@ -21,6 +22,13 @@ _SCALE, _NOISE, _TRENDS, _WALKS, _ERA_MEAN, _ERA_STEPS = 2, 3, 4, 6, 8, 9
 _DRAWS_AT_ONCE = 100
 
 
+class _Term(NamedTuple):
+    """A change in log m: the product of arrays by (..., age, k) and (..., k, year)."""
+
+    by_age: Floats
+    by_year: Floats
+
+
 class AdaptivePaths(ModelPaths):
     """Fitted years follow `fitted`; later ones start from its last year."""
 
@@ -32,19 +40,18 @@ class AdaptivePaths(ModelPaths):
         self._weights = constants.weights[signals.signal_set(sexes, fitted.signal_ages)]
 
     def trend(self, ages: Ints, years: Ints, draws: slice) -> Floats:
-        return self._continued(self.fitted.trend, ages, years, draws)
+        ahead = self._ahead(years)
+        terms = self._trend_terms(ages, ahead, draws) if len(ahead) else []
+        return self._continued(self.fitted.trend, terms, ages, years, draws)
 
     def log_rates(self, ages: Ints, years: Ints, draws: slice) -> Floats:
-        log_rates = self._continued(self.fitted.log_rates, ages, years, draws)
-        ahead = years[years > self.candidate.last_year] - self.candidate.last_year
-        if len(ahead):
-            future, walks = log_rates[..., -len(ahead) :], self.reaching(years[-1], draws)
-            loadings = [spread.loadings(s, ages, self.constants.spread) for s in spread.SCOPES]
-            volatility = self._slopes_and_volatility[1][draws][..., ages - self._ages[0], None]
-            future += volatility * (np.hstack(loadings) @ walks["walks"][..., ahead - 1])
-            future[..., ages > 0, :] += walks["noise"][..., None, ahead - 1]
-            cohort_change = self.fitted.cohort_change(ages, years[-1], draws)[..., -len(ahead) :]
-            future += self._weights["cohorts"][0][0] * cohort_change
+        if not len(ahead := self._ahead(years)):
+            return self.fitted.log_rates(ages, years, draws)
+        terms = self._trend_terms(ages, ahead, draws) + self._walk_terms(ages, ahead, draws)
+        log_rates = self._continued(self.fitted.log_rates, terms, ages, years, draws)
+        cohort_change = self.fitted.cohort_change(ages, years[-1], draws)[..., -len(ahead) :]
+        cohort_change *= self._weights["cohorts"][0][0]
+        log_rates[..., -len(ahead) :] += cohort_change
         return log_rates
 
     def walks(self, last_year: int) -> dict[str, Floats]:
@@ -87,19 +94,50 @@ class AdaptivePaths(ModelPaths):
     def first_cohort(self) -> int:
         return self.fitted.first_cohort
 
+    def _ahead(self, years: Ints) -> Ints:
+        """How far after the fitted years each of the later `years` lies."""
+        return years[years > self.candidate.last_year] - self.candidate.last_year
+
+    def _trend_terms(self, ages: Ints, ahead: Ints, draws: slice) -> list[_Term]:
+        slopes = self._slopes_and_volatility[0][draws][:, :, ages - self._ages[0]]
+        terms = [_Term(slopes, np.vstack([signals.fading_sums(ahead), ahead]))]
+        if self.constants.eras:
+            shifts = self.reaching(self.candidate.last_year + ahead[-1], draws)["eras"]
+            terms.append(_Term(eras.from_knots(ages), shifts[..., ahead - 1]))
+        return terms
+
+    def _walk_terms(self, ages: Ints, ahead: Ints, draws: slice) -> list[_Term]:
+        walks = self.reaching(self.candidate.last_year + ahead[-1], draws)
+        loadings = [spread.loadings(s, ages, self.constants.spread) for s in spread.SCOPES]
+        volatility = self._slopes_and_volatility[1][draws][..., ages - self._ages[0], None]
+        return [
+            _Term(volatility * np.hstack(loadings), walks["walks"][..., ahead - 1]),
+            _Term((ages > 0).astype(float)[:, None], walks["noise"][..., None, ahead - 1]),
+        ]
+
     def _continued(
-        self, fitted: Callable[[Ints, Ints, slice], Floats], ages: Ints, years: Ints, draws: slice
+        self,
+        fitted: Callable[[Ints, Ints, slice], Floats],
+        terms: list[_Term],
+        ages: Ints,
+        years: Ints,
+        draws: slice,
     ) -> Floats:
-        """`fitted` up to the last fitted year, and from there along each draw's trend."""
-        ahead = np.maximum(years - self.candidate.last_year, 0)
-        fitted_years, columns = np.unique(years - ahead, return_inverse=True)
-        log_rates = fitted(ages, fitted_years, draws)[..., columns]
-        if ahead[-1]:
-            slopes = self._slopes_and_volatility[0][draws][:, :, ages - self._ages[0]]
-            log_rates += slopes @ np.vstack([signals.fading_sums(ahead), ahead])
-        if ahead[-1] and self.constants.eras:
-            shifts = self.reaching(years[-1], draws)["eras"][..., ahead[ahead > 0] - 1]
-            log_rates[..., -shifts.shape[-1] :] += eras.from_knots(ages) @ shifts
+        """`fitted` up to the last fitted year, and from there its last value plus the `terms`."""
+        past = fitted(ages, np.unique(np.minimum(years, self.candidate.last_year)), draws)
+        if not terms:
+            return past
+        n_past = len(years) - len(self._ahead(years))
+        terms = [_Term(past[..., -1:], np.ones((1, len(years) - n_past))), *terms]
+        # One product sums them all, several times as fast as one for each.
+        by_age, by_year = (
+            [np.broadcast_to(part, (*past.shape[:2], *part.shape[-2:])) for part in parts]
+            for parts in zip(*terms, strict=True)
+        )
+        log_rates = np.empty((*past.shape[:-1], len(years)))
+        log_rates[..., :n_past] = past[..., :n_past]
+        future = log_rates[..., n_past:]
+        np.matmul(np.concatenate(by_age, axis=-1), np.concatenate(by_year, axis=-2), out=future)
         return log_rates
 
     @cached_property

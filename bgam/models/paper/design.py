@@ -87,10 +87,12 @@ class Design(Candidate):
         x, t = self.old_age_index(ages), self.time(years)
         b0, b1, b2, b3 = (beta[..., k, None] for k in range(4))
         log_asymptote = np.asarray(log_asymptote)[..., None, None, None]
-        linear = (b0 + b1 * x)[..., None] + (b2 + b3 * x)[..., None] * t
-        return self.old_age_share(ages)[:, None] * (
-            log_asymptote - quick_softplus(log_asymptote - linear)
-        )
+        linear = (b2 + b3 * x)[..., None] * t
+        linear += (b0 + b1 * x)[..., None]
+        curve = quick_softplus(np.subtract(log_asymptote, linear, out=linear))
+        np.subtract(log_asymptote, curve, out=curve)
+        curve *= self.old_age_share(ages)[:, None]
+        return curve
 
     def age_basis(self, ages: Ints) -> Floats:
         """The B-splines of s_α and s_β, with rows of zeros for infants and old ages.

@@ -25,7 +25,7 @@ class PaperPaths(ModelPaths):
         design, time = self.candidate, self.candidate.time(years)
         parameters = {name: values[draws] for name, values in self.parameters.items()}
         profiles = np.stack(self.age_profiles(parameters, ages), axis=-1)
-        log_rates = profiles @ np.vstack([np.ones(len(time)), time])
+        log_rates = np.tensordot(profiles, np.vstack([np.ones(len(time)), time]), 1)
         first_old = np.searchsorted(ages, design.old_ages[0])
         log_rates[..., first_old:, :] += design.old_age_curve(
             parameters["old_age"], parameters["log_asymptote"], ages[first_old:], years
@@ -35,8 +35,9 @@ class PaperPaths(ModelPaths):
     def age_profiles(self, parameters: Parameters, ages: Ints) -> tuple[Floats, Floats]:
         """s_α and s_β of equation (5), with the two terms of equation (9) at age 0."""
         basis = self.candidate.age_basis(ages).T
-        level = parameters["age_coefficients"] @ basis + self.candidate.age_offset(ages)
-        slope = parameters["improvement_coefficients"] @ basis
+        level = np.tensordot(parameters["age_coefficients"], basis, 1)
+        level += self.candidate.age_offset(ages)
+        slope = np.tensordot(parameters["improvement_coefficients"], basis, 1)
         if ages[0] == 0:
             level[..., 0] += parameters["infant"][..., 0]
             slope[..., 0] += parameters["infant"][..., 1]
@@ -51,7 +52,7 @@ class PaperPaths(ModelPaths):
         """s_γ by (draw, sex, cohort), for cohorts that are born by `last_year`."""
         basis = self.candidate.cohort_basis(cohorts)
         coefficients = self.reaching(last_year, draws)["cohort_coefficients"]
-        return coefficients[..., : basis.shape[1]] @ basis.T
+        return np.tensordot(coefficients[..., : basis.shape[1]], basis.T, 1)
 
     def cohort_effect_by_cell(self, ages: Ints, years: Ints, draws: slice) -> Floats:
         """s_γ(t − x), as a view that must not be changed."""
