@@ -43,7 +43,14 @@ def write_results(results: Results, folder: OutputFolder, progress: bool) -> Non
     _hold_rates_if_small(results.total)
     further = analyses.analyses(results)
     writers = _tables(results, further)
-    with progress_bar("Writing", progress, total=1 + len(writers), postfix="report.html") as bar:
+    with progress_bar("Writing", progress, total=len(writers) + 1) as bar:
+        # The report comes last, since it needs only parts of what the workbook works out.
+        for name, write in writers.items():
+            bar.set_postfix_str(name)
+            with folder.writing(name) as path:
+                write(path)
+            bar.update()
+        bar.set_postfix_str("report.html")
         images = pictures(results, further)
         with folder.writing("report.html") as path:
             path.write_text(report_html(results, images, further), encoding="utf-8")
@@ -51,11 +58,6 @@ def write_results(results: Results, folder: OutputFolder, progress: bool) -> Non
             with folder.writing(_FIGURE(name)) as path:
                 path.write_bytes(image.wide)
         bar.update()
-        for name, write in writers.items():
-            bar.set_postfix_str(name)
-            with folder.writing(name) as path:
-                write(path)
-            bar.update()
 
 
 def _tables(

@@ -100,6 +100,13 @@ class Lines:
         """From (age, ..., line) to (..., starting age, year)."""
         return np.stack([by_age[row][..., columns] for row, columns in self.starts], axis=-2)
 
+    def places_in(self, other: "Lines") -> tuple[Ints, Ints] | None:
+        """An index of these starts in an array by (..., age, year) of `other`, if it has all."""
+        ages, years = self.ages[:, None] == other.ages, self.years[:, None] == other.years
+        if not (ages.any(axis=1).all() and years.any(axis=1).all()):
+            return None
+        return ages.argmax(axis=1)[:, None], years.argmax(axis=1)
+
     def _label_grid(self) -> Ints:
         return self.years - self.ages[:, None] * (self.kind == "cohort")
 
@@ -115,9 +122,12 @@ class RateSource:
         if len(runs := np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)) > 1:
             return np.concatenate([self.block(run, draws) for run in runs], axis=-1)
         first = self.frame.first_year
-        if self.held is not None and years[-1] <= self.to:
-            return self.held[draws, :, :, years[0] - first : years[-1] + 1 - first]
-        return self.paths.rates(years, draws)
+        if self.held is None or years[0] > self.to:
+            return self.paths.rates(years, draws)
+        held = self.held[draws, :, :, years[0] - first : years[-1] + 1 - first]
+        if years[-1] <= self.to:
+            return held
+        return np.concatenate([held, self.paths.rates(years[years > self.to], draws)], axis=-1)
 
     def gather(self, measure: Callable[[Floats], Floats], years: Ints) -> Floats:
         """Apply `measure` to the rates of each block of draws, and join the results."""

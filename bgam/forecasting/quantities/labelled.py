@@ -12,7 +12,7 @@ from bgam.core.caveats import Caveat
 from bgam.core.cells import Cells
 from bgam.core.options import Labels, check_choice, choose, is_single, whole
 from bgam.core.populations import series_cells
-from bgam.forecasting.paths.blocks import KINDS, Lines, RateSource, span
+from bgam.forecasting.paths.blocks import BLOCK_CELLS, KINDS, Lines, RateSource, span
 from bgam.forecasting.quantities import annuities, inequality, measures
 from bgam.forecasting.quantities.counts import predictive_deaths
 from bgam.forecasting.quantities.interest import Curve, Interest
@@ -36,6 +36,7 @@ class Quantities:
 
     def __init__(self, source: RateSource, data: xr.Dataset, caveats: Iterable[str]) -> None:
         self._shock_years: Sequence[int] = ()
+        self._last_expectancies: dict[tuple[str, str], tuple[Lines, Floats]] = {}
         self._source, self.data, self.caveats = source, data, tuple(map(Caveat.of, caveats))
 
     @property
@@ -155,14 +156,9 @@ class Quantities:
         >>> forecast.life_expectancy(65, "cohort", year=2025).dims
         ('draw', 'sex')
         """
-        lines, sexes = self._lines(age, year, kind, convention), self._source.frame.sexes
-
-        def measure(m: Floats) -> Floats:
-            q = measures.probabilities(m, lines.followed, sexes, convention)
-            return lines.pick(columns.expectancies(m, q, lines.followed))
-
+        lines = self._lines(age, year, kind, convention)
         return self._labeller(age, year).array(
-            self._source.follow(measure, lines),
+            self._expectancies(lines, convention),
             lines,
             ("life_expectancy", f"{kind.capitalize()} life expectancy", "years"),
             observed=crude_expectancy(self._observed, lines, convention),
@@ -364,6 +360,23 @@ class Quantities:
 
     def _years(self) -> Ints:
         return span(self._source.frame.first_year, self._source.to)
+
+    def _expectancies(self, lines: Lines, convention: str) -> Floats:
+        """The last small result of each kind is kept, as tables and charts ask for parts of it."""
+        key, sexes = (lines.kind, convention), self._source.frame.sexes
+        if key in self._last_expectancies:
+            last_lines, last = self._last_expectancies[key]
+            if places := lines.places_in(last_lines):
+                return np.ascontiguousarray(last[..., *places])
+
+        def measure(m: Floats) -> Floats:
+            q = measures.probabilities(m, lines.followed, sexes, convention)
+            return lines.pick(columns.expectancies(m, q, lines.followed))
+
+        values = self._source.follow(measure, lines)
+        if values.size <= BLOCK_CELLS:
+            self._last_expectancies[key] = lines, values.copy()
+        return values
 
     def _lines(self, age: Labels | None, year: Years, kind: str, convention: str) -> Lines:
         check_choice("kind", kind, KINDS)

@@ -198,3 +198,22 @@ def test_results_carry_what_a_chart_needs(forecast):
 def test_bad_options_are_refused(forecast, call, message):
     with pytest.raises(ValueError, match=message):
         call(forecast)
+
+
+@pytest.mark.parametrize("kind", ["period", "cohort"])
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {"age": 65, "year": 2030},
+        {"age": [65, 0], "year": [2031, 2022]},
+        {"age": 40},
+        {"convention": "hmd"},
+    ],
+)
+def test_a_life_expectancy_does_not_depend_on_what_was_asked_before(kind, asked):
+    used = toy_forecast()
+    _ = used.rates
+    used.life_expectancy([0, 65], "cohort" if kind == "period" else "period")
+    used.life_expectancy([0, 65], kind)[:] = 0
+    fresh = toy_forecast().life_expectancy(kind=kind, **asked)
+    assert used.life_expectancy(kind=kind, **asked).identical(fresh)
