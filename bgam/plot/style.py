@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
 from bgam.plot.keys import clear_of_data
@@ -22,6 +22,8 @@ Panels = Axes | Sequence[Axes] | NDArray[Any]
 
 _CAVEATS = "caveats"
 _LETTERS_AN_INCH = 14
+# On a longer log axis, minor ticks are too close to read, and take most of the time to draw.
+_MANY_DECADES = 3
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -80,6 +82,9 @@ def finish(axes: NDArray[Any], caveats: str = "") -> Axes | NDArray[Any]:
     if caveats:
         corner = min(axes.flat, key=lambda panel: (round(panel.bbox.y0), panel.bbox.x0))
         _print_caveats(corner, caveats)
+    for panel in axes.flat:
+        if panel.get_yscale() == "log" and np.ptp(np.log10(panel.get_ylim())) > _MANY_DECADES:
+            panel.yaxis.set_minor_locator(NullLocator())
     for panel in axes.flat:
         if panel.get_legend():
             clear_of_data(panel)

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -125,6 +126,7 @@ def _year_for_q(results: Results) -> tuple[int, xr.Dataset | None]:
     return forecast.to, None
 
 
+@rc_context({"axes.titley": 1.0})  # which spares the search for a title's place
 def _png(chart: _Chart, rows: int, columns: int, inches: tuple[float, float]) -> bytes:
     # A Figure that pyplot does not know of needs no window, whatever the user's backend.
     figure = Figure(inches, dpi=_DPI, layout="constrained")
