@@ -7,22 +7,26 @@ one worker. The nation's one model is sampled first, and the areas' run finds it
 """
 
 import argparse
+import json
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 import bgam
+from benchmarks.common import markdown
 from benchmarks.graduation_data import abridged_ages, grouped
-from benchmarks.measure import measure
+from benchmarks.measure import Usage, measure
 from bgam.core.populations import summed
 
 OPTIONS = {"model": "adaptive", "transition_ages": [85], "progress": False}
-YEARS = [2019, 2030, 2050]
+YEARS = [2019, 2050]
 _PEOPLE = 15_000
 
 
@@ -50,31 +54,34 @@ def nation(count: int, folder: str) -> None:
 
 
 def areas(count: int, folder: str) -> None:
-    (data, truth), file, clock = (
-        simulated_areas(count),
-        Path(folder, "areas.fit"),
-        [time.process_time()],
-    )
+    """Prints its figures as JSON."""
+    data, truth = simulated_areas(count)
+    file, clock, figures = Path(folder, "areas.fit"), [time.process_time()], {}
 
     def done(step: str) -> None:
         clock.append(time.process_time())
-        print(f"{step} {clock[-1] - clock[-2]:.0f} s;", end=" ")
+        figures[f"{step}, CPU s"] = round(clock[-1] - clock[-2])
 
     fit = bgam.fit(data, checkpoint=folder, workers=1, **OPTIONS)
-    done("fit")
+    done("Sampling the areas")
     forecast = fit.forecast(YEARS[-1])
-    done("forecast and checks")
+    done("The forecast and its checks")
     e0 = forecast.life_expectancy(year=YEARS)
     forecast.to_csv(Path(folder, "e0.csv"), e0)
-    done(f"life expectancy in {len(YEARS)} years, {e0.sizes['draw']} draws")
+    done(f"Life expectancy in {len(YEARS)} years")
     fit.save(file)
-    done(f"save, {file.stat().st_size / 1e6:.0f} MB")
     drawn = np.log(forecast.q(62, year=2019))
     true = truth.sel(age=60, year=2019)
     below = (drawn - drawn.mean("area") < true - true.mean("area")).mean("draw")
     inside = (abs(below - 0.5) < 0.45).mean().item()
-    print(f"90% intervals hold {inside:.0%} of the log ratios at 62;", end=" ")
-    print(f"converged: {fit.diagnostics()['converged'].all()}", end="")
+    figures |= {
+        "Draws kept": e0.sizes["draw"],
+        "Saved fit, MB": round(file.stat().st_size / 1e6),
+        "True log ratios at 62 in their 90% intervals": f"{inside:.0%}",
+        "Converged": bool(fit.diagnostics()["converged"].all()),
+        "Checks failed": int((~forecast.checks()["passed"]).sum()),
+    }
+    print(json.dumps(figures))
 
 
 def on_dask(count: int, folder: str) -> None:
@@ -90,7 +97,7 @@ def on_dask(count: int, folder: str) -> None:
         there = bgam.fit(simulated_areas(count)[0], executor=client, **OPTIONS)
     here = bgam.load(Path(folder, "areas.fit"))
     draws = [fit.forecast(2020, draws=50).life_expectancy(year=2020) for fit in (here, there)]
-    print(f"the same draws: {draws[0].equals(draws[1])}", end="")
+    print(draws[0].equals(draws[1]))
 
 
 def command(count: int, folder: str) -> None:
@@ -112,24 +119,32 @@ def command(count: int, folder: str) -> None:
     main(["forecast", str(file), *flags, f"--checkpoint={folder}", f"--out={folder}/out"])
 
 
+def run(part: Callable[[int, str], None], count: int, folder: str) -> Usage:
+    code = f"from benchmarks.areas import {part.__name__} as part; part({count}, {folder!r})"
+    used = measure([sys.executable, "-W", "ignore", "-c", code])
+    print(f"{count:,} areas, {part.__name__}: {used}", file=sys.stderr)
+    return used
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--areas", type=int, nargs="+", default=[300, 3000])
     parser.add_argument("--dask", action="store_true", help="fit the first size on a cluster too")
     parser.add_argument("--command", action="store_true", help="run bgam forecast too")
     arguments = parser.parse_args()
+    table = {}
     for count in arguments.areas:
-        parts = ["nation", "areas"]
-        if arguments.dask and count == arguments.areas[0]:
-            parts.append("on_dask")
-        if arguments.command:
-            parts.append("command")
         with tempfile.TemporaryDirectory() as folder:
-            for part in parts:
-                code = f"from benchmarks.areas import {part}; {part}({count}, {folder!r})"
-                used = measure([sys.executable, "-W", "ignore", "-c", code])
-                said = "" if part == "command" else used.output
-                print(f"{count} areas, {part}: {used}. {said}", flush=True)
+            alone, used = (run(part, count, folder) for part in (nation, areas))
+            figures = {"The nation, CPU s": round(alone.cpu_seconds), **json.loads(used.output)}
+            figures["The areas' whole run, CPU s"] = round(used.cpu_seconds)
+            figures["Its peak, MB"] = round(used.peak_megabytes)
+            if arguments.dask and count == arguments.areas[0]:
+                figures["The same draws on Dask"] = run(on_dask, count, folder).output.strip()
+            if arguments.command:
+                figures["bgam forecast"] = run(command, count, folder)
+        table[f"{count:,} areas"] = {name: str(value) for name, value in figures.items()}
+    print(markdown(pd.DataFrame(table).fillna("").rename_axis("").reset_index()))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ import xarray as xr
 
 import bgam
 from benchmarks.common import SHARED_DATA, markdown
+from bgam.evaluate import rules
 
 RUNNING = {"progress": False, "workers": 1}
 AGES, YEARS = slice(60, 95), slice(2010, 2019)
@@ -30,9 +31,10 @@ def calibration(schemes: int) -> None:
     data = bgam.example_data().sel(sex=["male"])
     nation = bgam.fit(data, model="adaptive", transition_ages=[90], **RUNNING)
     truths = nation.forecast(2030, seed=2, draws=schemes).rates
-    people, random, rows = data["exposure"].sel(age=AGES, year=YEARS), np.random.default_rng(1), []
+    people, rows = data["exposure"].sel(age=AGES, year=YEARS), []
     for deaths in (400, 4000):
-        for m in truths:
+        for number, m in enumerate(truths):
+            random = np.random.default_rng([deaths, number])
             level, drift = random.normal(0, [0.25, 0.005])
             m = m * np.exp((level + drift * (m.year - 2015)) * ((110 - m.age) / 45).clip(0))
             own = m.sel(age=AGES, year=YEARS).reset_coords(drop=True)
@@ -44,11 +46,13 @@ def calibration(schemes: int) -> None:
             for name, of in {
                 "e65 in 2015": lambda m: expectancy(m.sel(year=2015)),
                 "e65 in 2030": lambda m: expectancy(m.sel(year=2030)),
-                "m at 65 in 2019": lambda m: m.sel(age=65, year=2019),
-                "m at 90 in 2019": lambda m: m.sel(age=90, year=2019),
+                "log m at 65 in 2019": lambda m: np.log(m.sel(age=65, year=2019)),
+                "log m at 90 in 2019": lambda m: np.log(m.sel(age=90, year=2019)),
             }.items():
-                off = abs((of(rates) < of(m).item()).mean().item() - 0.5)
-                rows.append({"deaths": deaths, "of": name, "50%": off < 0.25, "90%": off < 0.45})
+                drawn, true = np.sort(of(rates).values.ravel()), of(m).item()
+                off = abs(np.mean(drawn < true) - 0.5)
+                row = {"deaths": deaths, "of": name, "50%": off < 0.25, "90%": off < 0.45}
+                rows.append(row | {"crps": float(rules.crps(drawn, np.array(true)))})
     print(markdown(pd.DataFrame(rows).groupby(["deaths", "of"]).mean().reset_index()))
 
 

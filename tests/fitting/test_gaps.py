@@ -9,6 +9,7 @@ import xarray as xr
 
 import bgam
 from benchmarks import graduation_data as real
+from benchmarks.areas import simulated_areas
 from benchmarks.gaps import ORIGIN, TRENDS, log_ratios, share_kept, simulated_groups
 from bgam.cli import main
 from bgam.core.populations import in_order
@@ -146,6 +147,15 @@ def test_a_scheme_of_one_or_two_years_has_a_fixed_path_before_and_after_them(yea
     q = fit.forecast(2040).q(70)
     assert np.isfinite(q).all()
     np.testing.assert_allclose(fit.forecast(2020).q(70, year=2006), q.sel(year=2006))
+
+
+def test_a_tiny_area_whose_oldest_happen_not_to_die_raises_no_alarm():
+    data = simulated_areas(400)[0]
+    largest = data["deaths"].sum(["sex", "age", "year"]).idxmax().item()
+    forecast = bgam.fit(data.sel(area=[25, 151, largest]), **ADAPTIVE).forecast(2020)
+    assert forecast.life_expectancy(year=2019)["observed"].max() > 105
+    jumps = forecast.checks().query("check == 'jump'")
+    assert set(jumps["area"]) == {largest} and jumps["passed"].all()
 
 
 def test_too_many_populations_are_refused_at_once():

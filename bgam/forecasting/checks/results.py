@@ -19,6 +19,8 @@ from bgam.forecasting.paths.blocks import span
 
 _BAND_STARTS = (0, 1, 15, 45, 65, 85, 100)
 _ADULT_AGES = (40, 100)
+# With fewer deaths in a year, a chance lack of them at the top can add decades to life expectancy.
+_FEWEST_DEATHS_FOR_JUMP = 100
 
 
 # Cohort quantities in the last year rest on the rates of about so many years later: those from
@@ -65,6 +67,8 @@ def _last_years(view: View, series: int) -> Iterator[Finding]:
 
 def _jump(view: View, series: int) -> Iterator[Finding]:
     """Life expectancy in the first forecast year, less the last observed."""
+    if view.last_counts[1][series, :, -1].sum() < _FEWEST_DEATHS_FOR_JUMP:
+        return
     past = view.crude[series, -11:]
     if view.ahead and np.isfinite(past[-1]) and view.origin + 1 not in view.shock_years:
         jump = float(np.median(view.expectancy(view.near[:, series, :, -1])) - past[-1])

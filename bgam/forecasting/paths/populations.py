@@ -53,6 +53,7 @@ class PopulationPaths(_Derived):
     ) -> None:
         self.base, self.ratios, self.people = common, ratios, people
         self._shares = None if people is None else shares(people.exposure, axis=0)
+        self._latest_shares: tuple[Ints, Floats] | None = None
         self._mean_ratios: dict[int, Floats] = {}
         count, frame = len(each_population(populations)), common.frame
         self.frame = replace(
@@ -72,14 +73,12 @@ class PopulationPaths(_Derived):
 
     def _mean_ratio(self, ratios: Floats, years: Ints) -> Floats:
         assert self.people is not None and self._shares is not None
-        # All years from the last of the data on have the same shares.
-        columns = self.people.columns(years)
-        last = int(np.searchsorted(columns, columns[-1]))
-        before = np.einsum(
-            "dpsay,psay->dsay", ratios[..., :last], self._shares[..., columns[:last]]
-        )
-        after = np.einsum("dpsay,psa->dsay", ratios[..., last:], self._shares[..., columns[-1]])
-        return np.concatenate([before, after], axis=-1)
+        # Every block of draws asks for the same years, and gathering their shares is the slow part.
+        latest = self._latest_shares
+        if latest is None or not np.array_equal(latest[0], years):
+            gathered = np.take(self._shares, self.people.columns(years), axis=-1)
+            self._latest_shares = latest = years.copy(), gathered
+        return np.einsum("dpsay,psay->dsay", ratios, latest[1])
 
     def kept_mean_ratio(self, years: Ints, draws: slice) -> Floats:
         """By (draw, sex, age, year), the people's mean ratio. Each is worked out only once."""
