@@ -16,6 +16,7 @@ import xarray as xr
 import bgam
 from benchmarks.common import SHARED_DATA, markdown, populations
 from bgam.core.caveats import Kind
+from bgam.core.shock_finding import _remembered_shocks
 from bgam.models.classical.family import CLASSICAL
 from bgam.models.classical.terms import LEE_CARTER
 
@@ -71,18 +72,21 @@ def stmomo() -> None:
 
 def one_fit(model: str, data: xr.Dataset) -> dict:
     """What became of one sex, with its median life expectancy at 65 after 20 years."""
+    _remembered_shocks.cache_clear()  # so that no fit gains from the one before
     started = time.process_time()
     try:
         fit = bgam.fit(data, model=model, **QUIETLY)
     except bgam.DataError as error:
         return {"seconds": time.process_time() - started, "refusal": str(error)}
     seconds, year = time.process_time() - started, int(data.year[-1]) + 20
+    forecast = fit.forecast(year, draws=200)
     return {
         "seconds": seconds,
         "refusal": None,
         "no_maximum": not fit.diagnostics()["converged"].item(),
         "large_cohorts": any(caveat.kind == Kind.LARGE_COHORT_EFFECTS for caveat in fit.caveats),
-        "e65": fit.forecast(year, draws=200).life_expectancy(65, year=year).median().item(),
+        "failed_a_check": any(caveat.kind == Kind.IMPLAUSIBLE for caveat in forecast.caveats),
+        "e65": forecast.life_expectancy(65, year=year).median().item(),
     }
 
 
@@ -96,14 +100,17 @@ def every_population(first_year: int | None, models: list[str]) -> None:
             for model, result in fits.items():
                 gap = abs(result.get("e65", np.nan) - fits["lee-carter"].get("e65", np.nan))
                 rows.append(labels | result | {"model": model, "far": gap > 2})
-    table = pd.DataFrame(rows).fillna({"no_maximum": False, "large_cohorts": False})
+    flags = ["no_maximum", "large_cohorts", "failed_a_check"]
+    table = pd.DataFrame(rows).fillna(dict.fromkeys(flags, False))
     flagged = table["no_maximum"].astype(bool) | table["large_cohorts"].astype(bool)
     table["far_and_silent"], table["slow"] = table["far"] & ~flagged, table["seconds"] > 2
+    table["and_passed_checks"] = table["far_and_silent"] & ~table["failed_a_check"].astype(bool)
     summary = table.groupby("model", sort=False).agg(
         fits=("seconds", "size"),
         refused=("refusal", "count"),
         **{
-            name: (name, "sum") for name in ("no_maximum", "large_cohorts", "far", "far_and_silent")
+            name: (name, "sum")
+            for name in (*flags[:2], "far", "far_and_silent", "and_passed_checks")
         },
         median_seconds=("seconds", "median"),
         most_seconds=("seconds", "max"),

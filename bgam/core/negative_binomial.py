@@ -39,6 +39,8 @@ def derivatives(deaths: Floats, log_mean: Floats, log_dispersion: float) -> tupl
 
 def log_likelihood(log_dispersion: Floats) -> Callable[[Floats, Floats], Floats]:
     """For these draws of log φ, the map from deaths by cell and log μ by (cell, draw) to log p."""
+    if log_dispersion.min() >= POISSON_LOG_DISPERSION:
+        return _poisson_log_likelihood
     log_dispersion = np.minimum(log_dispersion, POISSON_LOG_DISPERSION)
     # The gamma terms are smooth in log φ, so a short series over the range of the draws is exact
     # to rounding, and one matrix product replaces a log-gamma for every cell and draw.
@@ -68,6 +70,13 @@ def log_likelihood(log_dispersion: Floats) -> Callable[[Floats, Floats], Floats]
         return result
 
     return density
+
+
+def _poisson_log_likelihood(deaths: Floats, log_mean: Floats) -> Floats:
+    result = deaths[:, None] * log_mean
+    result -= np.exp(log_mean)
+    result -= gammaln(deaths + 1)[:, None]
+    return result
 
 
 def predictive(

@@ -5,6 +5,7 @@ docs/models/scenarios.md gives the rule in words. Its limits are judgements.
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -50,8 +51,15 @@ def find_shock_years(cells: Cells, ignore: Collection[int] = ()) -> list[int]:
         views.append((deaths[young], exposure[young], _YOUNG_ONSET))
     found: set[int] = set()
     for deaths, exposure, onset in views:
-        found.update(_shocks(*mortality_index(deaths, exposure, cells.years), onset))
+        series = (tuple(one.tolist()) for one in mortality_index(deaths, exposure, cells.years))
+        found.update(_remembered_shocks(*series, onset))
     return sorted(found)
+
+
+@lru_cache(maxsize=16)
+def _remembered_shocks(years: tuple, index: tuple, deaths: tuple, onset: _Limit) -> tuple[int, ...]:
+    """A fit asks about the same series more than once, and centuries take a while to search."""
+    return tuple(_shocks(np.array(years), np.array(index), np.array(deaths), onset))
 
 
 def mortality_index(deaths: Floats, exposure: Floats, years: Ints) -> tuple[Ints, Floats, Floats]:

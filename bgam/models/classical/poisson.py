@@ -91,24 +91,28 @@ class Estimate:
 def estimate(problem: Problem, most_steps: int) -> Estimate:
     """Maximise the likelihood by Fisher scoring, halving any step that does not raise it."""
     constraints, size = problem.constraints, len(problem.start)
-    free = linalg.null_space(constraints) if constraints.size else np.eye(size)
-
-    def expansion(parameters: Floats) -> tuple[Floats, Floats]:
-        log_rates, slopes = problem.predictor(parameters)
-        information = _information(problem, log_rates, slopes)
-        gradient = _score(problem, parameters, log_rates, slopes)
-        return gradient, linalg.cholesky(free.T @ information @ free)
+    fixed = linalg.orth(constraints.T) if constraints.size else np.empty((size, 0))
 
     def newton_step(parameters: Floats) -> tuple[Floats, float]:
-        gradient, upper = expansion(parameters)
-        step = free @ linalg.cho_solve((upper, False), free.T @ gradient)
+        """By Lagrange's multipliers, which cost far less than a change to the free parameters."""
+        log_rates, slopes = problem.predictor(parameters)
+        gradient = _score(problem, parameters, log_rates, slopes)
+        gradient -= fixed @ (gradient @ fixed)
+        information = _information(problem, log_rates, slopes)
+        # Curvature in the fixed directions changes no step, and makes the matrix safe to factor.
+        information += np.median(information.diagonal()) * fixed @ fixed.T
+        factor = linalg.cho_factor(information.T, overwrite_a=True)
+        step, responses = linalg.cho_solve(factor, gradient), linalg.cho_solve(factor, fixed)
+        step -= responses @ np.linalg.solve(fixed.T @ responses, step @ fixed)
         return step, float(gradient @ step)
 
     gain = partial(_gain, problem)
     best, converged = climb(
         problem.start, newton_step, gain, tolerance=_TOLERANCE, most_steps=most_steps
     )
-    root = linalg.solve_triangular(expansion(best)[1], free.T, trans="T").T
+    free = linalg.null_space(constraints) if constraints.size else np.eye(size)
+    upper = linalg.cholesky(free.T @ _information(problem, *problem.predictor(best)) @ free)
+    root = linalg.solve_triangular(upper, free.T, trans="T").T
     return Estimate(best, root, converged, _deviance(problem, best))
 
 
@@ -151,7 +155,9 @@ def _information(problem: Problem, log_rates: Floats, slopes: Floats) -> Floats:
         ((slopes * np.sqrt(expected)[:, None]).ravel(), problem.places.ravel(), row_starts),
         shape=(len(expected), len(problem.start)),
     )
-    return (weighted.T @ weighted).toarray() + np.diag(problem.penalty_sd**-2)
+    information = (weighted.T @ weighted).toarray(order="C")
+    information[np.diag_indices_from(information)] += problem.penalty_sd**-2
+    return information
 
 
 def _gain(problem: Problem, parameters: Floats, step: Floats) -> float:
