@@ -30,8 +30,9 @@ def predictive_check(
 
     Each sex has two rows: actual over expected deaths, and the root mean square of the cells'
     Pearson residuals. Simulated deaths fall within the band with probability `level`. Runs of
-    points outside it, or points far outside, show what the model misses. Ages in groups have no
-    column of cohorts. The numbers are those of `Fit.residuals` with `by=`.
+    points outside it, or points far outside, show what the model misses. An axis of ratios that
+    spans a wide range is compressed away from 1. Ages in groups have no column of cohorts. The
+    numbers are those of `Fit.residuals` with `by=`.
 
     Examples
     --------
