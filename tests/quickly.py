@@ -1,6 +1,7 @@
 """Code to run before a notebook or a page, after which every fit is a small preview."""
 
 QUICKLY = """
+from bgam.fitting.result import Fit as _Fit
 from bgam.fitting.settings import Settings as _Settings
 from bgam.models.paper.model import PaperModel as _Model
 
@@ -15,4 +16,7 @@ def _few_ages(model, cells, asked):
 
 
 _Model.transition_ages = _few_ages
+
+_risk, _few = _Fit.one_year_risk, {"simulations": 2, "workers": 1}
+_Fit.one_year_risk = lambda *given, **options: _risk(*given, **options | _few)
 """
