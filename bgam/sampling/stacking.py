@@ -13,7 +13,7 @@ _MOST_POLISHES = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Stack:
+class Stacking:
     """`gap` bounds how far the summed log density under `weights` is from its maximum."""
 
     weights: Floats
@@ -24,7 +24,7 @@ class Stack:
         return self.gap <= TOLERANCE
 
 
-def stack(log_density: Floats) -> Stack:
+def stack(log_density: Floats) -> Stacking:
     """From each cell's log predictive density under each model, by (cell, model)."""
     best = log_density.max(axis=1, keepdims=True)
     if not np.isfinite(best).all():
@@ -53,7 +53,7 @@ def stack(log_density: Floats) -> Stack:
         weights = weights / weights.sum()
         slopes = -loss(weights)[1]
         # The objective is concave, so its largest slope bounds what is left to gain.
-        result = Stack(weights, cells * float(np.log(slopes.max())))
+        result = Stacking(weights, cells * float(np.log(slopes.max())))
         if result.converged:
             break
         weights = weights * slopes
