@@ -100,15 +100,15 @@ def test_metropolis_finds_a_skewed_distribution_from_a_wrong_normal():
 def test_a_few_deaths_give_the_posterior_that_weighting_the_prior_by_their_likelihood_gives(
     log_ratios, given
 ):
-    job = job_for(each(log_ratios), 6, given=given, draws=2000)
+    job = job_for(each(log_ratios), 6, given=given, draws=8000)
     prior, cells = job.model.prior_and_cells(job)
     assert cells.deaths.sum() < 30 * len(log_ratios)
     random, plain, log_sds = np.random.default_rng(5), [], []
-    for z in random.standard_normal((3000, prior.size)):
+    for z in random.standard_normal((9000, prior.size)):
         root = np.linalg.cholesky(prior.departures(prior.named(z))[0].covariance)
-        normals = random.standard_normal((30, len(log_ratios), len(root)))
+        normals = random.standard_normal((10, len(log_ratios), len(root)))
         plain.append(normals @ root.T @ cells.terms.T)
-        log_sds += [z[0]] * 30
+        log_sds += [z[0]] * 10
     plain = np.concatenate(plain)
     means = np.exp(plain) * cells.expected.T
     if given:
