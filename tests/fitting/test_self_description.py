@@ -66,6 +66,12 @@ def test_a_scheme_keeps_the_settings_that_were_asked_for():
     assert fit.common.settings["window"] is None
 
 
+def test_a_scheme_is_not_told_of_a_model_that_it_did_not_name():
+    national = bgam.fit(nation(), model="adaptive", transition_ages=[90], **QUICK)
+    notes = bgam.fit(scheme(), reference=national, **QUICK).notes
+    assert "The forecast follows the reference's model, adaptive." in notes
+
+
 @pytest.mark.parametrize("name", ["fit_regions_not_converged", "fit_regions_li_lee"])
 def test_every_model_in_the_diagnostics_has_a_posterior_and_traces(name):
     fit = bgam.load(saved_file("0.2", name))

@@ -184,10 +184,11 @@ def _set_by_the_reference(asked: Settings, given: Settings) -> list[str]:
         if getattr(asked, name) is not None
     ]
     if asked.models != given.models:
-        texts.append(
-            f"The forecast follows the reference's model, {listed(given.models)}. With a "
-            f"reference, model={listed(map(repr, asked.models))} has no effect on it."
-        )
+        text = f"The forecast follows the reference's model, {listed(given.models)}."
+        if asked.models != ("paper",):  # the default, which the caller may never have named
+            named = listed(map(repr, asked.models))
+            text += f" With a reference, model={named} has no effect on it."
+        texts.append(text)
     if own := sorted(set(asked.shock_years) - set(given.shock_years)):
         texts.append(
             f"The reference has no shock in {runs(own)}, so those years are only left out."
