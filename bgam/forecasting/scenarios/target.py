@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from bgam.core.arrays import Floats, Ints
 from bgam.core.limits import MAX_AGE, MAX_YEARS
 from bgam.core.options import fraction, is_single, whole
-from bgam.forecasting.paths.blocks import mean_over_draws, span
+from bgam.forecasting.paths.blocks import draw_blocks, mean_over_draws, span
 from bgam.forecasting.paths.interface import Paths
 
 _STREAM = 0x7A26
@@ -141,11 +141,15 @@ class TargetPaths(Paths):
         ahead = int(years[-1]) - origin
         if ahead <= 0:
             return log_rates
-        replaced = self.base.trend(span(origin, origin + ahead), draws) + self._rest(ahead + 1)
-        change = self._steps[draws][:, None, :, None] - np.diff(replaced)
-        change *= converged(self.target, self.frame.ages, span(1, ahead))
-        later = min(ahead, len(years))
-        log_rates[..., -later:] += np.cumsum(change, axis=-1, out=change)[..., -later:]
+        first, later = draws.indices(self.frame.draws)[0], min(ahead, len(years))
+        weights = converged(self.target, self.frame.ages, span(1, ahead))
+        # Even one year needs the steps of all before it, so the draws go in blocks of that size.
+        for some in draw_blocks(self.frame, ahead + 1, draws):
+            replaced = self.base.trend(span(origin, origin + ahead), some) + self._rest(ahead + 1)
+            change = self._steps[some][:, None, :, None] - np.diff(replaced)
+            change *= weights
+            np.cumsum(change, axis=-1, out=change)
+            log_rates[some.start - first : some.stop - first, ..., -later:] += change[..., -later:]
         return log_rates
 
     def _rest(self, count: int) -> Floats:

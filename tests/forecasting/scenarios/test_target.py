@@ -101,3 +101,19 @@ def test_a_cell_is_the_same_whatever_is_asked_for_with_it():
 def test_bad_targets_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_far_year_is_worked_out_for_a_few_draws_at_a_time(monkeypatch):
+    year, draws = np.array([LAST + 40]), slice(7, 52)
+    expected = with_target(BASE, Target(0.012, sd=0.003), seed=1).log_rates(year, draws)
+    sizes, trend = [], BASE.trend
+
+    def recorded(years, some):
+        sizes.append((values := trend(years, some)).size)
+        return values
+
+    monkeypatch.setattr("bgam.forecasting.paths.blocks.BLOCK_CELLS", 50_000)
+    monkeypatch.setattr(BASE, "trend", recorded)
+    found = with_target(BASE, Target(0.012, sd=0.003), seed=1).log_rates(year, draws)
+    np.testing.assert_allclose(found, expected, rtol=1e-12)
+    assert max(sizes) <= 50_000
