@@ -5,8 +5,8 @@
     python -m benchmarks.recommended readme
 
 `times` runs the command, by default on every folder, and with --release runs the last release
-beside it. `agreement` sets the default forecast against that of exact="all", in Monte Carlo
-standard errors. `readme` times the README's Python on all cores.
+beside it. `agreement` sets the default forecast against that of exact="all", under ten seeds of
+the forecast. `readme` times the README's Python on all cores.
 """
 
 import argparse
@@ -24,7 +24,7 @@ import bgam
 from benchmarks.common import SHARED_DATA, hmd_folders, markdown
 from benchmarks.release import ratios, versions
 
-LEVELS, RESAMPLES = [0.05, 0.5, 0.95], 200
+LEVELS, RESAMPLES, SEEDS = [0.05, 0.5, 0.95], 200, range(1, 11)
 
 
 def times(folders: list[Path], with_release: bool, workers: int) -> None:
@@ -51,8 +51,8 @@ def times(folders: list[Path], with_release: bool, workers: int) -> None:
     )
 
 
-def quantities(fit: bgam.Fit) -> dict[str, xr.DataArray]:
-    forecast = fit.forecast(2070)
+def quantities(fit: bgam.Fit, seed: int) -> dict[str, xr.DataArray]:
+    forecast = fit.forecast(2070, seed=seed)
     return {
         "e0": forecast.life_expectancy(0, year=[2030, 2070]),
         "e65": forecast.life_expectancy(65, year=[2030, 2070]),
@@ -73,29 +73,23 @@ def agreement(folders: list[Path]) -> None:
         # The checkpoints spare the second fit the candidates that the first has sampled.
         with tempfile.TemporaryDirectory() as kept:
             options = {"model": "adaptive", "progress": False, "checkpoint": kept}
-            both = [
-                quantities(bgam.fit(bgam.read(folder), exact=e, **options)) for e in ("auto", "all")
-            ]
-        for name in both[0]:
-            (few, error), (every, other_error) = (with_errors(one[name]) for one in both)
+            fits = [bgam.fit(bgam.read(folder), exact=e, **options) for e in ("auto", "all")]
+        both = [[quantities(fit, seed) for seed in SEEDS] for fit in fits]
+        for name in both[0][0]:
+            (few, error), (every, other_error) = (
+                np.stack([with_errors(one[name]) for one in by_seed], axis=1) for by_seed in both
+            )
             apart = (few - every) / np.hypot(error, other_error)
             rows.append(
-                [
-                    folder.name,
-                    name,
-                    np.abs(few - every).max(),
-                    np.abs(apart).max(),
-                    (apart**2).mean() ** 0.5,
-                ]
+                {
+                    "folder": folder.name,
+                    "quantity": name,
+                    "largest difference of the means over seeds": abs((few - every).mean(0)).max(),
+                    "standard errors apart, root mean square": (apart**2).mean() ** 0.5,
+                    "largest": abs(apart).max(),
+                }
             )
-    columns = [
-        "folder",
-        "quantity",
-        "largest difference",
-        "in standard errors",
-        "their root mean square",
-    ]
-    print(markdown(pd.DataFrame(rows, columns=columns)))
+    print(markdown(pd.DataFrame(rows)))
 
 
 def readme() -> None:
