@@ -171,12 +171,14 @@ def test_a_scheme_is_shrunk_toward_its_reference_and_carries_both_uncertainties(
         0.7, abs=0.03
     )
     assert few["crude"] < few["median"] < 1
+    assert small.common is reference() and small.forecast(2020).rates.age[0] == 60
+    options = QUICK | {"draws": 2000}  # which give a correlation to 0.02
+    whole = bgam.fit(nation(), transition_ages=[90], **options)
     own, national = (
         f.forecast(2040).life_expectancy(65, year=2040).sel(sex="male")
-        for f in (small, reference())
+        for f in (bgam.fit(scheme(2e-5), reference=whole, **options), whole)
     )
     assert own.std() > national.std() and np.corrcoef(own, national)[0, 1] > 0.3
-    assert small.common is reference() and small.forecast(2020).rates.age[0] == 60
 
 
 @pytest.mark.parametrize(
